@@ -1,0 +1,34 @@
+"""Distributed simulation studies of spatial cluster detection tests."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from scanlab.errors import InputError, UnfinishedError
+
+if TYPE_CHECKING:
+    from scanlab.api import open, run
+    from scanlab.maps.map import Map
+    from scanlab.results.results import Results
+    from scanlab.study.study import Study
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Map", "Results", "Study", "UnfinishedError", "open", "run"]
+
+# Imported on first use, so that `scanlab --help` does not wait for numba and Dask.
+_HOMES = {
+    "Map": "scanlab.maps.map",
+    "Results": "scanlab.results.results",
+    "Study": "scanlab.study.study",
+    "open": "scanlab.api",
+    "run": "scanlab.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'scanlab' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,46 @@
+"""The errors that users see, and helpers for wording them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user supplied is wrong. The message says what, and how to mend it."""
+
+
+class UnfinishedError(RuntimeError):
+    """A run ended with work left. What was finished is in the store."""
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put the name of a file or key in front of any `InputError` raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid choice.
+
+    >>> suggest("replicats", ["seed", "replicates"])
+    "Did you mean 'replicates'?"
+    """
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from {listing(by_folded.values(), most=20)}."
+
+
+def listing(items: Iterable[object], *, most: int = 8) -> str:
+    """The first few items, quoted.
+
+    >>> listing("abc", most=2)
+    "'a', 'b' and 1 more"
+    """
+    quoted = [repr(str(item)) for item in items]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

@@ -1,0 +1,115 @@
+"""A zone's log likelihood ratio (Kulldorff 1997), its score, and the rule for ties."""
+
+import math
+from typing import Any, NamedTuple
+
+from numpy import uint64
+
+from scanlab.arrays import Floats
+from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.philox import scramble
+from scanlab.kernels.tree import Tree
+
+TIE = 1e-9  # statistics this close are equal
+_ROUNDING = 1e-13  # a count this close to its expectation, relatively, is at it
+
+
+class Likelihood(NamedTuple):
+    share: Floats  # [step] the zone's share of the cases expected under the null
+    log_odds: Floats  # [step] log(share / (1 - share))
+    log_rest: Floats  # [step] log(1 - share)
+    people: float  # the map's population under the Bernoulli model; 0 under the Poisson
+    high: bool
+    low: bool
+    min_cases: float
+    x_log_x: Floats  # tabulated for small whole numbers
+
+
+class Adjustment(NamedTuple):
+    """A zone's score is (g(LLR) - location) / scale. With empty arrays it is the LLR."""
+
+    location: Floats  # [step]
+    scale: Floats  # [step]
+    chi_square: bool  # g is -log of the LLR's nominal p-value, rather than the identity
+
+
+@kernel
+def tabulate_x_log_x(table: Floats) -> None:
+    table[0] = 0.0
+    for x in range(1, table.size):
+        table[x] = x * math.log(x)
+
+
+@inlined
+def _x_log_x(x: float, table: Floats) -> float:
+    if x < table.size and x == int(x) and x >= 0:
+        return float(table[uint64(x)])
+    return x * math.log(x) if x > 0 else 0.0
+
+
+@inlined
+def _controls_term(controls: float, excess: float) -> float:
+    """controls × log(controls / expected), where expected = controls + excess."""
+    if controls <= 0:
+        return 0.0 if controls > -TIE else math.inf  # more cases than people
+    return -controls * math.log1p(excess / controls)
+
+
+@inlined
+def two_sided_llr(model: Likelihood, step: int, cases: float, total: float) -> float:
+    """c log(c / μ) + (N - c) log((N - c) / (N - μ)), and for Bernoulli the like for controls."""
+    table = model.x_log_x
+    llr = _x_log_x(cases, table) + _x_log_x(total - cases, table) - _x_log_x(total, table)
+    llr -= cases * model.log_odds[step] + total * model.log_rest[step]
+    if model.people:
+        inside = math.floor(model.share[step] * model.people + 0.5)
+        excess = cases - total * model.share[step]
+        llr += _controls_term(inside - cases, excess)
+        llr += _controls_term(model.people - inside - (total - cases), -excess)
+    return float(llr)
+
+
+@inlined
+def log_likelihood_ratio(model: Likelihood, step: int, cases: float, total: float) -> float:
+    """The zone's LLR, or 0 if it does not depart from the null in a direction sought."""
+    expected = total * model.share[step]
+    high = model.high and cases > expected * (1 + _ROUNDING) and cases >= model.min_cases
+    low = model.low and cases < expected * (1 - _ROUNDING)
+    return max(two_sided_llr(model, step, cases, total), 0.0) if high or low else 0.0
+
+
+@inlined
+def _minus_log_chi_square_tail(llr: float) -> float:
+    """-log P(χ²₁ > 2 LLR)."""
+    if llr < 500:
+        return -math.log(math.erfc(math.sqrt(llr)))
+    # erfc is about to underflow: use its asymptotic series.
+    t = 0.5 / llr
+    return llr + 0.5 * math.log(math.pi * llr) - math.log1p(t * (t * (3 + t * (105 * t - 15)) - 1))
+
+
+@inlined
+def score(adjustment: Adjustment, step: int, llr: float) -> float:
+    """What a statistic maximises over zones; -inf for a zone that is no candidate."""
+    if llr <= 0:
+        return -math.inf
+    if adjustment.location.size == 0:
+        return llr
+    evidence = _minus_log_chi_square_tail(llr) if adjustment.chi_square else llr
+    return float((evidence - adjustment.location[step]) / adjustment.scale[step])
+
+
+@inlined
+def beats(tree: Tree, salt: Any, step: int, value: float, rival: int, to_beat: float) -> bool:
+    """Whether a zone displaces the best so far.
+
+    Of equal scores the zone with fewer regions wins, and then a lot decides. The lot is cast
+    with `salt`, a digest of the data set, so no part of the map is favoured.
+    """
+    if value == -math.inf or value < to_beat - TIE:
+        return False
+    if value > to_beat + TIE:
+        return True
+    if tree.size[step] != tree.size[rival]:
+        return bool(tree.size[step] < tree.size[rival])
+    return bool(scramble(tree.key[step] ^ salt) < scramble(tree.key[rival] ^ salt))

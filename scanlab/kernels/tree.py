@@ -1,0 +1,43 @@
+"""Sums over a tree of zones, in which each step adds one region to its parent's zone.
+
+Steps are in depth-first order, so a parent comes before its children. A root's parent is -1.
+"""
+
+from typing import NamedTuple
+
+from scanlab.arrays import Array, Bools, Ints
+from scanlab.kernels.jit import kernel
+
+
+class Tree(NamedTuple):
+    region: Ints  # [step] the region that the step adds
+    size: Ints  # [step] the number of regions after it
+    key: Ints  # [step] the sum of those regions' keys
+    is_zone: Bools  # [step] false for a step that only leads to others
+    branches: bool  # false if the tree is a set of plain chains
+
+
+@kernel
+def add_ancestors(parent: Ints, values: Array) -> None:
+    """Turn each step's value into the sum along its path from the root."""
+    for step in range(parent.size):
+        if parent[step] >= 0:
+            values[step] += values[parent[step]]
+
+
+@kernel
+def add_descendants(parent: Ints, values: Array) -> None:
+    """Turn each step's value into the sum over its subtree."""
+    for step in range(parent.size - 1, -1, -1):
+        if parent[step] >= 0:
+            values[parent[step]] += values[step]
+
+
+@kernel
+def mark_members(region: Ints, parent: Ints, steps: Ints, members: Bools) -> None:
+    """Set members[i, r] for every region r in the zone at steps[i]."""
+    for row in range(steps.size):
+        step = steps[row]
+        while step >= 0:
+            members[row, region[step]] = True
+            step = parent[step]

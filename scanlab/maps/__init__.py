@@ -1,0 +1,1 @@
+"""Maps: regions with their places and populations, their readers and their geometry."""

@@ -1,0 +1,58 @@
+"""Orders regions by distance, without ever holding the distances between all pairs."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scanlab.arrays import Floats, Ints
+from scanlab.maps.map import Map
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+class Distances:
+    """Distances between a map's centroids: straight, or great-circle kilometres."""
+
+    def __init__(self, map: Map) -> None:
+        self._geographic = map.geographic
+        self._points = _on_sphere(map.x, map.y) if map.geographic else np.c_[map.x, map.y]
+        self._index = KDTree(self._points)
+        self._coordinate_rounding = 1e-14 * float(np.abs(self._points).max())
+
+    def nearest(self, centre: int, count: int) -> tuple[Ints, Floats]:
+        """The nearest regions and their distances: the centre first, then ties in map order.
+
+        Distances that differ only by rounding come back equal. The list runs past `count`
+        where that would split a tie.
+        """
+        regions = len(self._points)
+        count = min(count, regions)
+        asked = count + 8
+        while True:
+            distances, found = self._index.query(self._points[centre], min(asked, regions))
+            ring = np.r_[0, np.cumsum(distances[1:] > self.with_slack(distances[:-1]))]
+            if asked >= regions or ring[-1] > ring[count - 1]:
+                break
+            asked *= 2
+        order = np.lexsort((found, found != centre, ring))[: np.sum(ring <= ring[count - 1])]
+        distances = distances[np.searchsorted(ring, ring[order])]
+        return found[order], _along_sphere(distances) if self._geographic else distances
+
+    def within(self, centre: int, radius: float) -> Ints:
+        """The regions no further than `radius` from the centre."""
+        regions, distances = self.nearest(centre, len(self._points))
+        return regions[: np.sum(distances <= self.with_slack(radius))]
+
+    def with_slack(self, distance: Floats | float) -> Floats:
+        """The greatest distance that counts as equal to this one."""
+        return np.asarray(distance * (1 + 1e-9) + self._coordinate_rounding)
+
+
+def _on_sphere(longitude: Floats, latitude: Floats) -> Floats:
+    east, north = np.radians(longitude), np.radians(latitude)
+    unit = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return np.asarray(EARTH_RADIUS_KM * unit)
+
+
+def _along_sphere(chord: Floats) -> Floats:
+    diameter = 2 * EARTH_RADIUS_KM
+    return np.asarray(diameter * np.arcsin(np.minimum(chord / diameter, 1)))

@@ -1,0 +1,1 @@
+"""Methods: from counts to a statistic and the regions detected."""

@@ -1,0 +1,39 @@
+"""The regions detected in each replicate, whichever way they were recorded."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from scanlab.arrays import Bools, Floats, Ints
+from scanlab.windows.zones import Zones
+
+
+class Detected(Protocol):
+    def overlap(self, regions: Bools) -> Floats:
+        """[replicate, rank] how many of these regions the clusters down to that rank hold."""
+
+    def coverage(self, replicates: Bools) -> Floats:
+        """[region] in how many of these replicates the most likely cluster holds the region."""
+
+    def members(self) -> Bools:
+        """[replicate, rank, region]"""
+
+
+@dataclass(frozen=True)
+class DetectedZones:
+    """Clusters that are zones of the method's window, and do not overlap each other."""
+
+    zones: Zones
+    steps: Ints  # [replicate, rank]; -1 for none
+
+    def overlap(self, regions: Bools) -> Floats:
+        by_step = np.append(self.zones.sums(regions), 0.0)
+        return np.cumsum(by_step[self.steps], axis=1)
+
+    def coverage(self, replicates: Bools) -> Floats:
+        steps = self.steps[replicates, 0]
+        return self.zones.coverage(np.bincount(steps[steps >= 0], minlength=self.zones.region.size))
+
+    def members(self) -> Bools:
+        return self.zones.members(self.steps.ravel()).reshape(*self.steps.shape, -1)

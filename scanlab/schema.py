@@ -1,0 +1,117 @@
+"""What all of scanlab's TOML files share: strict tables, and errors that name the key."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from scanlab.errors import InputError, suggest
+
+T = TypeVar("T")
+
+
+class Table(BaseModel):
+    """A TOML table that refuses keys it does not know."""
+
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, extra="forbid"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+        return given
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}.")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
+
+
+def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    if not values:
+        raise ValueError("the list is empty.")
+    seen: set[T] = set()
+    for value in values:
+        if value in seen:
+            raise ValueError(f"{value!r} is listed twice.")
+        seen.add(value)
+    return values
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+RegionId = Annotated[str, BeforeValidator(_as_text)]
+# One value, or a list of different values.
+Several = Annotated[tuple[T, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
+
+
+def one_of(name: str, choices: Iterable[str]) -> str:
+    """Validate a name against a registry."""
+    if name not in choices:
+        raise ValueError(f"{name!r} is not known. {suggest(name, choices)}")
+    return name
+
+
+def explain(error: ValidationError) -> str:
+    """The first problem that pydantic found, as 'key: what is wrong'."""
+    problem = error.errors()[0]
+    where = problem["loc"]
+    # The position in a list is noise where the list holds plain values.
+    where = where[:-1] if where and isinstance(where[-1], int) else where
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where)
+    if problem["type"] == "value_error":
+        what = str(problem["ctx"]["error"])
+    elif problem["type"] == "missing":
+        what = "this key is required."
+    elif problem["type"] in ("model_type", "dict_type"):
+        what = f"should be a table of keys, not {problem['input']!r}."
+    else:
+        what = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+    return f"{key.lstrip('.')}: {what}" if key else what
+
+
+def read_text(path: Path) -> str:
+    """A user's text file, decoded as its byte-order mark says or else as UTF-8."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: is not UTF-8 text. Save the file as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.") from None

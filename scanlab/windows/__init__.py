@@ -1,0 +1,1 @@
+"""Windows: the rules that turn a map into candidate zones."""

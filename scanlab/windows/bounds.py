@@ -1,0 +1,57 @@
+"""How large a zone may be, and the regions around a centre that this leaves within reach."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanlab.arrays import Floats, Ints
+from scanlab.maps.distances import Distances
+from scanlab.maps.map import Map
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounds:
+    """All bounds are inclusive."""
+
+    max_share: float | None = None
+    max_radius: float | None = None
+    max_regions: int | None = None
+
+    def most_people(self, people: Floats) -> float:
+        if self.max_share is None:
+            return math.inf
+        return self.max_share * math.fsum(people) * (1 + 1e-12)
+
+    def names(self) -> str:
+        return " or ".join(name for name, bound in vars(self).items() if bound is not None)
+
+
+class Reach:
+    """Finds the largest circle around a centre that is within the bounds."""
+
+    def __init__(self, map: Map, bounds: Bounds) -> None:
+        self._people = map.people
+        self._distances = Distances(map)
+        self._most_people = bounds.most_people(map.people)
+        self._most_regions = bounds.max_regions or len(map)
+        radius = math.inf if bounds.max_radius is None else bounds.max_radius
+        self._longest = self._distances.with_slack(radius)
+        self._likely_count = 32
+
+    def around(self, centre: int) -> tuple[Ints, Floats]:
+        """Its regions, nearest first, and their distances."""
+        count = self._likely_count
+        while True:
+            regions, distances = self._distances.nearest(centre, count)
+            allowed = (distances <= self._longest) & (
+                np.cumsum(self._people[regions]) <= self._most_people
+            )
+            allowed[self._most_regions :] = False
+            if not allowed.all() or regions.size == self._people.size:
+                break
+            count *= 2
+        # Equidistant regions enter together or not at all.
+        inside = distances < distances[~allowed].min(initial=math.inf)
+        self._likely_count = int(1.25 * inside.sum()) + 8
+        return regions[inside], distances[inside]

@@ -1,0 +1,30 @@
+"""The windows that a study can ask for by name."""
+
+import logging
+from collections.abc import Callable
+from pkgutil import resolve_name
+
+import numpy as np
+
+from scanlab.errors import InputError, listing
+from scanlab.maps.map import Map
+from scanlab.windows.bounds import Bounds
+from scanlab.windows.zones import Zones
+
+log = logging.getLogger(__name__)
+
+# Named, not imported, so that a study loads only the libraries that its windows need.
+WINDOWS = {
+    "circular": "scanlab.windows.circular:circular_zones",
+    "flexible": "scanlab.windows.flexible:flexible_zones",
+}
+
+
+def list_zones(window: str, map: Map, bounds: Bounds) -> Zones:
+    lister: Callable[[Map, Bounds], Zones] = resolve_name(WINDOWS[window])
+    zones = lister(map, bounds)
+    if len(zones) == 0:
+        raise InputError(f"no zone is within the bounds. Raise {bounds.names()}.")
+    if (too_large := np.flatnonzero(map.people > bounds.most_people(map.people))).size:
+        log.warning("Regions above max_share are in no zone: %s.", listing(map.ids_at(too_large)))
+    return zones

@@ -1,0 +1,108 @@
+"""`Zones`: the candidate clusters, as a tree in which each step adds one region."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scanlab.arrays import Array, Bools, Floats, Ints
+from scanlab.errors import InputError
+from scanlab.kernels.philox import region_keys
+from scanlab.kernels.tree import Tree, add_ancestors, add_descendants, mark_members
+
+MOST_STEPS = 20_000_000  # each takes some 100 bytes in every worker
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    """A zone is known by its step: its regions are those added on the way to that step."""
+
+    regions: int  # on the map
+    region: Ints  # [step] the region added
+    parent: Ints  # [step] the step that it is added to, or -1
+    is_zone: Bools  # [step] false for a repeat, or for a step part-way through a tie
+
+    @classmethod
+    def from_arrays(cls, regions: int, arrays: Mapping[str, Array]) -> "Zones":
+        return cls(regions, arrays["added_region"], arrays["parent"], arrays["is_zone"])
+
+    def to_arrays(self) -> dict[str, Array]:
+        return {"added_region": self.region, "parent": self.parent, "is_zone": self.is_zone}
+
+    def __len__(self) -> int:
+        return int(self.is_zone.sum())
+
+    @cached_property
+    def size(self) -> Ints:
+        """[step] the number of regions."""
+        return self.sums(np.ones(self.regions, np.int64)).astype(np.uint32)
+
+    @cached_property
+    def key(self) -> Ints:
+        """[step] equal for steps with the same members, and otherwise all but surely not."""
+        return self.sums(region_keys(self.regions).view(np.int64)).view(np.uint64)
+
+    @cached_property
+    def tree(self) -> Tree:
+        in_chain = (self.parent == np.arange(-1, self.parent.size - 1)) | (self.parent < 0)
+        return Tree(
+            self.region.view(np.uint32), self.size, self.key, self.is_zone, not in_chain.all()
+        )
+
+    def sums(self, by_region: Array) -> Array:
+        """[step] the sum of a value over the zone's regions."""
+        sums = by_region[self.region].astype(float if by_region.dtype.kind == "f" else np.int64)
+        add_ancestors(self.parent, sums)
+        return sums
+
+    def coverage(self, by_step: Array) -> Floats:
+        """[region] the sum of a value over the zones that hold the region."""
+        return np.bincount(self.region, self._subtree_sums(by_step), self.regions).astype(float)
+
+    def _subtree_sums(self, by_step: Array) -> Floats:
+        sums = by_step.astype(float)
+        add_descendants(self.parent, sums)
+        return sums
+
+    def members(self, steps: Ints) -> Bools:
+        """[i, region] whether the region is in the zone at steps[i]. Step -1 is empty."""
+        members = np.zeros((steps.size, self.regions), bool)
+        mark_members(self.region, self.parent, steps.astype(np.int32), members)
+        return members
+
+    def only(self, wanted: Bools) -> tuple["Zones", Ints]:
+        """The tree cut back to the wanted zones, and which of the steps it keeps."""
+        kept = np.flatnonzero(self._subtree_sums(wanted))
+        new_index = np.full(self.parent.size + 1, -1, np.int32)  # the spare last one is for roots
+        new_index[kept] = np.arange(kept.size)
+        parent = new_index[self.parent[kept]]
+        return Zones(self.regions, self.region[kept], parent, wanted[kept]), kept
+
+    def distinct(self) -> "Zones":
+        """The same zones, with each set of regions counted once."""
+        steps = np.flatnonzero(self.is_zone)
+        first = np.zeros_like(self.is_zone)
+        first[steps[np.unique(self.key[steps], return_index=True)[1]]] = True
+        return self.only(first)[0]
+
+
+def join(regions: int, trees: Sequence[tuple[Ints, Ints, Bools]]) -> Zones:
+    """One tree from each centre's (region, parent, is_zone)."""
+    starts = np.cumsum([0, *(len(region) for region, _, _ in trees)])
+    parents = [
+        np.where(parent < 0, -1, parent + start)
+        for (_, parent, _), start in zip(trees, starts, strict=False)
+    ]
+    return Zones(
+        regions,
+        np.concatenate([region for region, _, _ in trees], dtype=np.int32),
+        np.concatenate(parents, dtype=np.int32),
+        np.concatenate([is_zone for _, _, is_zone in trees]),
+    )
+
+
+def too_many(size: str, bounds: str) -> InputError:
+    return InputError(
+        f"the window has {size} zones, and the limit is {MOST_STEPS:,}. Lower {bounds}."
+    )
