@@ -1,0 +1,1 @@
+"""Dask graphs, deployments, retries and progress."""

@@ -1,0 +1,87 @@
+"""The work that a worker does: draw a chunk of replicates, analyse them, store the outcomes."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from scanlab.kernels import samplers
+from scanlab.maps.map import Map
+from scanlab.methods.analysis import analysis
+from scanlab.methods.method import Method, Sample
+from scanlab.methods.outcomes import Outcomes
+from scanlab.store import chunks, fixed
+from scanlab.store.fixed import ArrayRecord, MapRecord
+from scanlab.store.nodes import Damaged, Nodes
+from scanlab.study.cell import Cell
+from scanlab.study.plan import build_method
+
+_COUNTS_AT_ONCE = 1 << 24
+_REPLICATES_AT_ONCE = 1 << 14
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker is told. The map and the zones it reads from the store."""
+
+    location: str
+    cell: Cell
+    chunk: int
+    map: MapRecord
+    prepared: dict[str, ArrayRecord]
+
+
+def compute_chunk(task: Task) -> int:
+    """Bring a chunk up to the replicates wanted, and return how many that took.
+
+    Running it again, even at the same moment elsewhere, writes the same bytes or none.
+    """
+    nodes, cell = Nodes(task.location), task.cell
+    try:
+        earlier = chunks.read(nodes, cell, task.chunk)
+    except Damaged:
+        earlier = None
+    parts = [earlier] if earlier else []
+    start = task.chunk * cell.chunk_size
+    have = len(earlier[cell.variables[0]]) if earlier else 0
+    missing = range(start + have, start + cell.wanted_in(task.chunk))
+    if missing:
+        parts += simulate(cell, _method(_MethodKey(task.location, cell.method.key, task)), missing)
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in cell.variables}
+        chunks.write(nodes, cell, task.chunk, joined)
+    return len(missing)
+
+
+def simulate(cell: Cell, method: Method, replicates: range) -> list[Outcomes]:
+    """The outcomes of these replicates, a block at a time so that the counts stay small."""
+    scenario, map = cell.scenario, method.setting.map
+    sampler, apply = scenario.sampler(map), analysis(method, scenario.role).apply
+    size = block_size(map)
+    blocks = []
+    for offset in range(0, len(replicates), size):
+        block = replicates[offset : offset + size]
+        counts = samplers.draw(sampler, scenario.stream, block)
+        totals = {"total": counts.sum(axis=1)} if "total" in cell.variables else {}
+        blocks.append(totals | apply(Sample(counts, scenario.stream, block.start)))
+    return blocks
+
+
+def block_size(map: Map) -> int:
+    return int(np.clip(_COUNTS_AT_ONCE // len(map) // 64 * 64, 64, _REPLICATES_AT_ONCE))
+
+
+@dataclass(frozen=True)
+class _MethodKey:
+    location: str
+    method: str
+    task: Task = field(compare=False)
+
+
+@lru_cache(maxsize=2)  # tasks come method by method
+def _method(key: _MethodKey) -> Method:
+    task = key.task
+    nodes = Nodes(task.location)
+    map = fixed.read_map(nodes, task.map, polygons=False)
+    return build_method(
+        task.cell.method, map, fixed.read_prepared(nodes, key.method, task.prepared)
+    )

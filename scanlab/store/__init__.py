@@ -1,0 +1,1 @@
+"""The zarr layout. Only this package knows the paths inside a store."""

@@ -1,0 +1,115 @@
+"""Groups and arrays in a zarr v3 store, written so that any number of writers may race.
+
+Metadata is written whole, in one atomic step, and only when it differs. Nothing is ever
+deleted. Chunks are read and written whole, by their declared layout.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from zarr.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import LocalStore, StorePath
+
+from scanlab.arrays import Array
+
+
+class Damaged(Exception):
+    """Stored data is missing, or is not what was written."""
+
+
+class Layout(NamedTuple):
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: str
+    chunk_length: int  # along the first dimension; a chunk spans the others
+    fill: float | str = 0
+
+    def metadata(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
+        text = self.dtype == "string"
+        blosc = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
+        blosc["typesize"] = 1 if text else np.dtype(self.dtype).itemsize
+        encoding = {"name": "vlen-utf8", "configuration": {}} if text else _LITTLE_ENDIAN
+        chunk_shape = [max(length, 1) for length in (self.chunk_length, *self.shape[1:])]
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(self.shape),
+            "dimension_names": list(self.dimensions),
+            "data_type": self.dtype,
+            "fill_value": "NaN" if self.fill is math.nan else self.fill,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            # The checksum comes last, so damaged bytes never reach the decompressor.
+            "codecs": [encoding, {"name": "blosc", "configuration": blosc}, {"name": "crc32c"}],
+            "attributes": dict(attributes),
+        }
+
+
+_LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
+
+
+class Nodes:
+    """The store at one location."""
+
+    def __init__(self, location: str) -> None:
+        self.location = location
+        self._store = LocalStore(Path(location))
+        # zarr would otherwise create the folder on the first read.
+        self._store._is_open = True
+
+    def is_vacant(self) -> bool:
+        """Whether nothing is there, but for the scraps of a writer that was killed."""
+        path = Path(self.location)
+        if not path.is_dir():
+            return not path.exists()
+        return all(entry.match("zarr.*.partial") for entry in path.iterdir())
+
+    def read_metadata(self, path: str) -> dict[str, Any] | None:
+        stored = sync(self._metadata_key(path).get(default_buffer_prototype()))
+        try:
+            metadata = None if stored is None else json.loads(stored.to_bytes())
+        except ValueError:
+            return None
+        return metadata if isinstance(metadata, dict) else None
+
+    def write_group(self, path: str, attributes: Mapping[str, Any] | None = None) -> None:
+        group = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes or {})}
+        self._write_metadata(path, group)
+
+    def declare_array(self, path: str, layout: Layout, attributes: Mapping[str, Any]) -> None:
+        self._write_metadata(path, layout.metadata(attributes))
+
+    def write_chunk(self, path: str, layout: Layout, chunk: int, values: Array) -> None:
+        # A padded chunk is written outright, where zarr would first read the old one.
+        dtype = object if layout.dtype == "string" else layout.dtype
+        padded = np.full((max(layout.chunk_length, 1), *layout.shape[1:]), layout.fill, dtype)
+        padded[: len(values)] = values
+        self._chunks_to(path, layout, chunk).set_block_selection(chunk, padded)
+
+    def read_chunk(self, path: str, layout: Layout, chunk: int) -> Array:
+        """The whole chunk, padding included. A missing one reads as the fill value."""
+        try:
+            return np.asarray(self._chunks_to(path, layout, chunk).get_block_selection(chunk))
+        except (ValueError, RuntimeError) as error:
+            raise Damaged(f"{path}, chunk {chunk}: {error}") from None
+
+    def _chunks_to(self, path: str, layout: Layout, chunk: int) -> zarr.Array[Any]:
+        shape = ((chunk + 1) * max(layout.chunk_length, 1), *layout.shape[1:])
+        metadata: Any = layout._replace(shape=shape).metadata({})
+        where = StorePath(self._store, path)
+        return zarr.Array(zarr.AsyncArray(metadata, where, config={"write_empty_chunks": True}))
+
+    def _metadata_key(self, path: str) -> StorePath:
+        return StorePath(self._store, path) / "zarr.json"
+
+    def _write_metadata(self, path: str, metadata: dict[str, Any]) -> None:
+        text = json.dumps(metadata, allow_nan=False)
+        if self.read_metadata(path) != json.loads(text):
+            content = default_buffer_prototype().buffer.from_bytes(text.encode())
+            sync(self._metadata_key(path).set(content))

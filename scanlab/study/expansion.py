@@ -1,0 +1,128 @@
+"""Expands a study into its scenarios, checking it against the map."""
+
+import logging
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from scanlab.errors import InputError, about, listing
+from scanlab.maps.distances import Distances
+from scanlab.maps.map import Map
+from scanlab.study.scenario import Scenario, TrueCluster
+from scanlab.study.study import Study
+from scanlab.study.tables import MOST_CASES, Alternative, Cases, Cluster
+
+log = logging.getLogger(__name__)
+
+MOST_SCENARIOS = 10_000
+
+# The totals at which the null is simulated come from this fixed lattice, so that adding a
+# scenario to a study changes no other scenario's critical values. Small totals are all there,
+# because their critical values jump about.
+_STEPS = (100, 125, 150, 200, 250, 300, 400, 500, 600, 800)
+_LATTICE = np.array(
+    [*range(30), *range(30, 100, 10), *(step * 10**power for power in range(7) for step in _STEPS)]
+)
+
+
+def trials(study: Study, map: Map) -> list[Scenario]:
+    """The scenarios to be tested: each alternative, and one with no cluster for type I error."""
+    if study.cases is None:
+        raise InputError("cases: a simulation needs [cases], with total, expected or rate.")
+    if study.cases.total and study.null.totals:
+        raise InputError("null.totals: applies only when the total varies, not to cases.total.")
+    sweeps: list[tuple[str | None, float, tuple[TrueCluster, ...]]] = []
+    for name, alternative in study.alternatives.items():
+        with about(f"alternatives.{name}"):
+            sweeps += [(name, *step) for step in _sweep(alternative, map)]
+    if (count := len(sweeps) * len(study.cases.amounts)) > MOST_SCENARIOS:
+        raise InputError(f"the study has {count:,} scenarios; the limit is {MOST_SCENARIOS:,}.")
+    scenarios = []
+    for named, relative_risk, clusters in [*sweeps, (None, 1.0, ())]:
+        for amount in study.cases.amounts:
+            scenario = Scenario(
+                role="trial",
+                seed=study.seed,
+                model=study.cases.model,
+                sampling=study.cases.sampling,
+                amount=amount,
+                clusters=clusters,
+                alternative=named,
+                relative_risk=relative_risk,
+                cases=_expected_total(study.cases, amount, map),
+            )
+            with about(scenario.label):
+                _check_drawable(scenario, map)
+                totals = _null_totals(scenario, map, study.null.totals)
+            scenarios.append(scenario.model_copy(update={"null_totals": totals}))
+    return scenarios
+
+
+def _expected_total(cases: Cases, amount: float, map: Map) -> float:
+    if cases.sampling != "rate":
+        return amount
+    if map.population is None:
+        raise InputError("cases.rate: the map has no population. Give cases.expected instead.")
+    return float(f"{amount * math.fsum(map.population):.12g}")
+
+
+def _sweep(alternative: Alternative, map: Map) -> Iterator[tuple[float, tuple[TrueCluster, ...]]]:
+    """The true clusters at each step of the sweep, labelled by the first risk that is swept."""
+    clusters = alternative.true_clusters
+    regions = [tuple(sorted(_regions(cluster, map))) for cluster in clusters]
+    for (i, one), (j, other) in combinations(enumerate(regions, 1), 2):
+        if shared := sorted(set(one) & set(other)):
+            raise InputError(f"clusters {i} and {j} overlap in region {listing(shared)}.")
+    risks = [cluster.relative_risk or () for cluster in clusters]
+    longest = max(risks, key=len)
+    for step, label in enumerate(longest):
+        yield (
+            label,
+            tuple(
+                TrueCluster(regions=ids, relative_risk=swept[step % len(swept)])
+                for ids, swept in zip(regions, risks, strict=True)
+            ),
+        )
+
+
+def _regions(cluster: Cluster, map: Map) -> list[str]:
+    if cluster.centre is None:
+        return map.ids_at(map.position(id) for id in cluster.regions or ())
+    centre = map.position(cluster.centre)
+    if cluster.size is None:
+        return map.ids_at(Distances(map).within(centre, cluster.radius or 0))
+    if cluster.size > len(map):
+        raise InputError(f"size is {cluster.size}, but the map has {len(map)} regions.")
+    nearest = map.ids_at(Distances(map).nearest(centre, cluster.size)[0])
+    if left_out := nearest[cluster.size :]:
+        log.warning(
+            "The %d regions nearest to %r leave out %s: as near, but later in the map.",
+            *(cluster.size, cluster.centre, listing(left_out)),
+        )
+    return nearest[: cluster.size]
+
+
+def _check_drawable(scenario: Scenario, map: Map) -> None:
+    if not (map.baseline * scenario.risks(map)).any():
+        raise InputError("no region has any risk.")
+    if scenario.sampling != "total" and (mean := scenario.means(map).sum()) > MOST_CASES:
+        raise InputError(f"{mean:,.0f} cases are expected; the limit is {MOST_CASES:,}.")
+
+
+def _null_totals(scenario: Scenario, map: Map, given: tuple[int, ...] | None) -> tuple[int, ...]:
+    if scenario.sampling == "total":
+        return (int(scenario.amount),)
+    mean = float(scenario.means(map).sum())
+    if given:
+        if len(given) > 1 and not min(given) <= mean <= max(given):
+            log.warning(
+                "%s: %.0f cases are expected, outside null.totals; the nearest is used.",
+                *(scenario.label, mean),
+            )
+        return tuple(sorted(given))
+    reach = 4.5 * math.sqrt(mean)
+    first = np.searchsorted(_LATTICE, max(mean - reach, 0), side="right") - 1
+    last = np.searchsorted(_LATTICE, mean + reach + 3)
+    return tuple(_LATTICE[first : last + 1].tolist())

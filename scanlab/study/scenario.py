@@ -1,0 +1,86 @@
+"""`Scenario`: one way of drawing data sets."""
+
+import math
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from scanlab.arrays import Bools, Floats
+from scanlab.kernels import samplers
+from scanlab.maps.map import Map
+from scanlab.methods.analysis import Role
+from scanlab.study.naming import digest, slug
+from scanlab.study.tables import Sampling
+
+
+class Record(BaseModel):
+    """Something that scanlab works out and keeps in the store."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class TrueCluster(Record):
+    regions: tuple[str, ...]  # sorted
+    relative_risk: float
+
+
+class Scenario(Record):
+    role: Role
+    seed: int
+    model: str
+    sampling: Sampling
+    amount: float  # the total, the expected total or the rate
+    clusters: tuple[TrueCluster, ...] = ()
+
+    # Labels and links, which have no bearing on the data drawn.
+    alternative: str | None = None
+    relative_risk: float = 1.0
+    cases: float  # the total, or its expectation under the null
+    null_totals: tuple[int, ...] = ()  # of the nulls that a trial is compared with
+
+    @property
+    def stream(self) -> int:
+        """The key of the scenario's random numbers."""
+        clusters = sorted((cluster.regions, cluster.relative_risk) for cluster in self.clusters)
+        drawn = [self.role, self.seed, self.model, self.sampling, self.amount, clusters]
+        return int(digest(drawn), 16)
+
+    @property
+    def label(self) -> str:
+        if self.alternative is not None:
+            what = f"{self.alternative}, relative risk {self.relative_risk:g}"
+        else:
+            what = "no cluster" if self.role == "trial" else self.role
+        return f"{what}, {self.cases:.10g} cases"
+
+    @property
+    def key(self) -> str:
+        """Names the scenario in a store."""
+        name = self.role if self.alternative is None else slug(self.alternative)
+        return f"{name}-{digest([self.alternative, self.stream])[:12]}"
+
+    def with_no_cluster(self, role: Role, total: int) -> "Scenario":
+        """The null hypothesis at a fixed total, under this scenario's seed and model."""
+        return Scenario(
+            role=role, seed=self.seed, model=self.model, sampling="total", amount=total, cases=total
+        )
+
+    def true_regions(self, map: Map) -> Bools:
+        inside = np.zeros(len(map), bool)
+        inside[[map.position(id) for cluster in self.clusters for id in cluster.regions]] = True
+        return inside
+
+    def risks(self, map: Map) -> Floats:
+        risks = np.ones(len(map))
+        for cluster in self.clusters:
+            risks[[map.position(id) for id in cluster.regions]] = cluster.relative_risk
+        return risks
+
+    def means(self, map: Map) -> Floats:
+        """[region] the expected counts, when the total is not fixed."""
+        return self.cases / math.fsum(map.baseline) * map.baseline * self.risks(map)
+
+    def sampler(self, map: Map) -> samplers.Sampler:
+        if self.sampling == "total":
+            return samplers.multinomial(int(self.amount), map.baseline * self.risks(map))
+        return samplers.independent_poisson(self.means(map))

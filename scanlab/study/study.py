@@ -1,0 +1,100 @@
+"""`Study`: a whole study file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+
+from scanlab.bundled import locate
+from scanlab.errors import InputError, about
+from scanlab.maps.map import Map
+from scanlab.methods.options import MethodOptions
+from scanlab.schema import Count, Number, Several, Table, Whole, explain, read_toml
+from scanlab.study.tables import Alternative, Cases, MapSource, Null, Replicates
+
+
+class Study(Table):
+    """A simulation study. Its keywords are the keys of a study file; `map` may be a `Map`.
+
+    >>> study = Study(map={"name": "grid"}, cases={"total": 600}, methods={"circular": {}})
+    >>> study.alpha
+    (0.05,)
+    """
+
+    name: Annotated[str, Field(min_length=1)] = "study"
+    seed: Whole = 0
+    replicates: Replicates = 1000
+    alpha: Several[Annotated[Number, Field(gt=0, lt=1)]] = (0.05,)
+    chunk_size: Annotated[Count, Field(le=1 << 22)] | None = None
+    map: MapSource | Map
+    cases: Cases | None = None
+    null: Null = Null()
+    alternatives: dict[str, Alternative] = Field(default_factory=dict)
+    methods: dict[str, MethodOptions]
+
+    _file: str | None = None
+
+    def __init__(self, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    @field_validator("map", mode="wrap")
+    @classmethod
+    def _map_or_source(cls, given: Any, _: ValidatorFunctionWrapHandler) -> MapSource | Map:
+        return given if isinstance(given, Map) else MapSource.model_validate(given)
+
+    @field_validator("methods")
+    @classmethod
+    def _some_method(cls, methods: dict[str, MethodOptions]) -> dict[str, MethodOptions]:
+        if not methods:
+            raise ValueError("give at least one, such as [methods.circular].")
+        return methods
+
+    @classmethod
+    def from_file(cls, path: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Self:
+        """Read a study file, or a bundled study by name.
+
+        `overrides` replaces values by dotted key, such as `{"null.replicates": 999}`.
+        """
+        file = locate("studies", path)
+        keys = {"name": file.stem} | read_toml(file)
+        with about(path):
+            for key, value in (overrides or {}).items():
+                _override(keys, key, value)
+            _resolve_paths(keys, file.parent)
+            study = cls(**keys)
+        study._file = str(path)
+        return study
+
+    @property
+    def origin(self) -> str:
+        """What to call the study in a message."""
+        return self._file or self.name
+
+    def load_map(self) -> Map:
+        return self.map if isinstance(self.map, Map) else self.map.load()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study with its defaults filled in, as plain data."""
+        keys = self.model_dump(mode="json", exclude_none=True, exclude={"map"})
+        if isinstance(self.map, Map):
+            return keys | {"map": {"object": self.map.name}}
+        return keys | {"map": self.map.model_dump(mode="json", exclude_none=True)}
+
+
+def _override(table: dict[str, Any], dotted: str, value: Any) -> None:
+    *parents, last = dotted.split(".")
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise InputError(f"cannot set {dotted}: {parent} is not a table.")
+    table[last] = value
+
+
+def _resolve_paths(keys: dict[str, Any], folder: Path) -> None:
+    source = keys.get("map")
+    if isinstance(source, dict) and isinstance(source.get("file"), str):
+        source["file"] = folder / Path(source["file"]).expanduser()
