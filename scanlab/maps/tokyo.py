@@ -16,7 +16,9 @@ def tokyo() -> Map:
     package = find_spec("libpysal")
     assert package is not None and package.origin is not None
     folder = Path(package.origin).parent / "examples" / "tokyo"
-    deaths = pd.read_csv(folder / "Tokyomortality.csv", float_precision="round_trip")
+    # Python parses the numbers, since pandas' last digit has changed between versions.
+    exactly = dict.fromkeys(["X_CENTROID", "Y_CENTROID", "eb2564"], float)
+    deaths = pd.read_csv(folder / "Tokyomortality.csv", converters=exactly)
     shapes = geopandas.read_file(folder / "tokyomet262.shp")
     table = shapes.merge(deaths, left_on="AreaID", right_on="IDnum0").sort_values("GEOCODE")
     table = table[table["GEOCODE"].str.startswith(("13", "14"))]

@@ -1,0 +1,151 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Exit, Option, Typer
+
+import scanlab
+from scanlab.cli.arguments import Format, Settings, Store, StudyName, Workers, overrides
+
+log = logging.getLogger(__name__)
+
+app = Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(scanlab.__version__)
+        raise Exit
+
+
+@app.callback()
+def scanlab_command(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulation studies of spatial cluster detection tests. Try: scanlab run quickstart"""
+
+
+@app.command()
+def run(
+    study: StudyName,
+    out: Annotated[str | None, Option(help="The store. By default results/NAME.zarr.")] = None,
+    workers: Workers = None,
+    settings: Settings = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the work, and do none.")] = False,
+    report: Annotated[bool, Option(help="Write the HTML report beside the store.")] = True,
+    format: Format = "text",
+) -> None:
+    """Compute what the store lacks, then print the power table.
+
+    Run it again to resume, or after adding replicates, methods or relative risks.
+    """
+    from scanlab import api
+    from scanlab.report import stocktaking
+    from scanlab.report.formats import FORMATS
+
+    loaded = scanlab.Study.from_file(study, overrides=overrides(settings))
+    if dry_run:
+        print(stocktaking.dry_run(api.assess(loaded, out)))
+        return
+    try:
+        results = api.run(loaded, out, workers=workers)
+    except KeyboardInterrupt:
+        log.warning("Interrupted. Finished chunks are kept: run the same command to resume.")
+        raise
+    print(FORMATS[format](results.table("power")), flush=True)
+    # Only a table for reading shares standard output with anything else.
+    tell = print if format == "text" else log.info
+    tell(f"\nStore:  {results.store}")
+    if report:
+        from scanlab.report.study_report import write_report
+
+        tell(f"Report: {write_report(results)}")
+
+
+@app.command()
+def status(
+    store: Store,
+    verify: Annotated[bool, Option("--verify", help="Check every chunk's checksum.")] = False,
+    format: Format = "text",
+) -> None:
+    """Show done, missing and failed work. Exit 0 only when complete."""
+    from scanlab.report import stocktaking
+    from scanlab.report.formats import FORMATS
+    from scanlab.store.survey import survey
+
+    stocks = survey(store, verify=verify)
+    print(FORMATS[format](stocktaking.stock_table(stocks)))
+    (print if format == "text" else log.info)("\n" + stocktaking.verdict(stocks))
+    raise Exit(int(any(stock.unfinished for stock in stocks)))
+
+
+@app.command()
+def table(
+    store: Store,
+    measure: Annotated[
+        str, Argument(help="Such as power. `scanlab list` shows them all.")
+    ] = "power",
+    format: Format = "text",
+    alpha: Annotated[list[float] | None, Option(help="Levels in place of the study's.")] = None,
+    w_minus: Annotated[str | None, Option(help="Penalty per missed region. Default 1/s.")] = None,
+    w_plus: Annotated[str | None, Option(help="Penalty per false region. Default w-minus.")] = None,
+    r: Annotated[list[float] | None, Option("--r", help="Where to evaluate the profile.")] = None,
+    prior: Annotated[
+        tuple[float, float] | None, Option(help="Beta prior for profile-area.")
+    ] = None,
+    cost_minus: Annotated[float | None, Option(help="Cost per missed region. Default 1.")] = None,
+    cost_plus: Annotated[float | None, Option(help="Cost per false region. Default 1.")] = None,
+    located: Annotated[bool | None, Option("--located", help="Compare located power.")] = None,
+) -> None:
+    """Print a measure, with Monte Carlo standard errors."""
+    from scanlab.report.formats import FORMATS
+
+    options: dict[str, object] = {
+        "w_minus": w_minus,
+        "w_plus": w_plus,
+        "r": r,
+        "prior": prior,
+        "located": located,
+    }
+    options |= {"cost_minus": cost_minus, "cost_plus": cost_plus}
+    given = {name: value for name, value in options.items() if value is not None}
+    print(FORMATS[format](scanlab.Results(store, alpha=alpha).table(measure, **given)))
+
+
+@app.command()
+def report(
+    store: Store,
+    out: Annotated[Path | None, Option(help="The page. By default beside the store.")] = None,
+    figures: Annotated[Path | None, Option(help="A folder to save the figures in too.")] = None,
+    figure_format: Annotated[Literal["png", "svg", "pdf"], Option(help="Of those files.")] = "png",
+) -> None:
+    """Write one self-contained HTML page."""
+    from scanlab.report.study_report import write_report
+
+    print(write_report(scanlab.Results(store), out, figures=figures, format=figure_format))
+
+
+@app.command("list")
+def list_command() -> None:
+    """List bundled studies, maps, cluster configs and measures."""
+    from scanlab.report.inventory import inventory
+
+    print(inventory())
+
+
+@app.command()
+def new(path: Annotated[Path, Argument(help="The file to create.")] = Path("study.toml")) -> None:
+    """Write a commented study file to start from."""
+    from scanlab.study.template import write_template
+
+    print(write_template(path))

@@ -1,0 +1,122 @@
+"""Writes a table as text, CSV, JSON, Markdown or LaTeX. Users' text stays text in each."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+from unicodedata import category
+
+import pandas as pd
+
+_DECIMALS = {"llr": 6, "statistic": 6, "expected": 2}
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+_LATEX |= {character: "\\" + character for character in "&%$#_{}"} | {"*": "{*}"}
+
+
+def printable(text: str) -> str:
+    """Text with newlines and terminal escapes spelled out.
+
+    >>> print(printable("a\\nb"))
+    a\\nb
+    """
+    return "".join(ascii(c)[1:-1] if category(c) in ("Cc", "Zl", "Zp") else c for c in text)
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _shown(value: Any, column: str) -> str:
+    """A value rounded for reading."""
+    if _is_missing(value):
+        return "–"
+    if isinstance(value, list):
+        return printable(" ".join(value))
+    if not isinstance(value, float):
+        return printable(str(value))
+    if column in _DECIMALS:
+        return f"{value:.{_DECIMALS[column]}f}"
+    if column in ("estimate", "mcse", "p_value"):
+        return f"{value:.1e}" if 0 < abs(value) < 0.001 else f"{value:.4f}"
+    return f"{value:.0f}" if value.is_integer() else f"{value:.6g}"
+
+
+def shown_cells(frame: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
+    """The header, the rows rounded for reading, and which columns hold numbers."""
+    rows = [
+        [_shown(value, name) for name, value in row.items()] for row in frame.to_dict("records")
+    ]
+    header = [printable(name) for name in frame.columns]
+    return header, rows, [dtype.kind in "iuf" for dtype in frame.dtypes]
+
+
+def _aligned(lines: list[list[str]], numeric: list[bool]) -> list[list[str]]:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    pads = [str.rjust if right else str.ljust for right in numeric]
+    return [[pad(c, w) for pad, c, w in zip(pads, line, widths, strict=True)] for line in lines]
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    header, rows, numeric = shown_cells(frame)
+    return "\n".join("  ".join(line).rstrip() for line in _aligned([header, *rows], numeric))
+
+
+def as_markdown(frame: pd.DataFrame) -> str:
+    header, rows, numeric = shown_cells(frame)
+    special = re.compile(r"[\\`*\[\]<>|$&~]|\b_|_\b")
+    header, *rows = ([special.sub(r"\\\g<0>", cell) for cell in row] for row in [header, *rows])
+    rule = ["--:" if right else "---" for right in numeric]
+    return "\n".join(f"| {' | '.join(line)} |" for line in _aligned([header, rule, *rows], numeric))
+
+
+def as_latex(frame: pd.DataFrame) -> str:
+    """A tabular that needs the booktabs package."""
+    header, rows, numeric = shown_cells(frame)
+    escapes = str.maketrans(_LATEX)
+    first, *body = (
+        " & ".join(c.translate(escapes) for c in row) + r" \\" for row in [header, *rows]
+    )
+    columns = "".join("r" if right else "l" for right in numeric)
+    top = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", first, r"\midrule"]
+    return "\n".join([*top, *body, r"\bottomrule", r"\end{tabular}"])
+
+
+def _for_spreadsheet(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(value)
+    # A spreadsheet would run such text as a formula.
+    if isinstance(value, str) and re.match(r"[=+@\t\r]|-(?![\d.]+$)", value):
+        return "'" + value
+    return "" if _is_missing(value) else value
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    text = io.StringIO()
+    rows = [list(frame.columns), *(row.values() for row in frame.to_dict("records"))]
+    csv.writer(text, lineterminator="\n").writerows(map(_for_spreadsheet, row) for row in rows)
+    return text.getvalue().removesuffix("\n")
+
+
+def json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """JSON has no NaN or infinity, so those become null."""
+    return [
+        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+        for row in frame.to_dict("records")
+    ]
+
+
+def as_json(frame: pd.DataFrame) -> str:
+    return "[" + ",\n ".join(json.dumps(row) for row in json_rows(frame)) + "]"
+
+
+FORMATS: dict[str, Callable[[pd.DataFrame], str]] = {
+    "text": as_text,
+    "csv": as_csv,
+    "json": as_json,
+    "markdown": as_markdown,
+    "latex": as_latex,
+}

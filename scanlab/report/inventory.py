@@ -1,0 +1,38 @@
+"""What can be asked for by name."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from scanlab.bundled import bundled
+from scanlab.maps.catalogue import CATALOGUE
+from scanlab.results.registry import MEASURES
+
+
+def inventory() -> str:
+    lists = {
+        "Studies (scanlab run NAME)": _first_lines(bundled("studies")),
+        "Maps ([map] name = ...)": {
+            name: f"{entry.summary}\n{entry.source}" for name, entry in CATALOGUE.items()
+        },
+        "Cluster configs (--cluster NAME)": _first_lines(bundled("cluster_configs")),
+        "Measures (scanlab table STORE NAME)": {
+            name: measure.summary for name, measure in MEASURES.items()
+        },
+    }
+    return "\n\n".join(f"{title}\n{_columns(items)}" for title, items in lists.items() if items)
+
+
+def _first_lines(files: Mapping[str, Path]) -> dict[str, str]:
+    """A bundled file opens with a comment that says what it is."""
+    return {
+        name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in files.items()
+    }
+
+
+def _columns(items: Mapping[str, str]) -> str:
+    width = max(map(len, items))
+    onward = "\n" + " " * (width + 4)
+    return "\n".join(
+        f"  {name:{width}}  " + onward.join(text.splitlines()) for name, text in items.items()
+    )

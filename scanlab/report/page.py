@@ -1,0 +1,84 @@
+"""A self-contained HTML page of text, tables and figures."""
+
+import base64
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scanlab.errors import InputError
+from scanlab.report.formats import shown_cells
+from scanlab.report.style import rendered
+
+_MOST_ROWS = 400
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str  # of its file, where figures are also saved
+    figure: Figure
+    caption: str
+
+    @property
+    def png(self) -> str:
+        return base64.b64encode(rendered(self.figure, "png")).decode()
+
+
+@dataclass(frozen=True)
+class Listing:
+    frame: pd.DataFrame
+    caption: str
+
+    @property
+    def cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
+        return shown_cells(self.frame.head(_MOST_ROWS))
+
+    @property
+    def rows_left_out(self) -> int:
+        return max(len(self.frame) - _MOST_ROWS, 0)
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[str | Picture | Listing] = field(default_factory=list)  # a string is a paragraph
+
+
+def write_page(
+    path: Path,
+    *,
+    title: str,
+    lead: str,
+    sections: list[Section],
+    footer: str,
+    warning: str | None = None,
+) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("scanlab.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("page.html").render(
+        title=title, lead=lead, sections=sections, footer=footer, warning=warning
+    )
+    write_file(path, page.encode())
+
+
+def write_figures(folder: Path, sections: Iterable[Section], format: str) -> None:
+    for section in sections:
+        for block in section.blocks:
+            if isinstance(block, Picture):
+                write_file(folder / f"{block.name}.{format}", rendered(block.figure, format))
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None

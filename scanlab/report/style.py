@@ -1,0 +1,70 @@
+"""The look that all figures share."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^vP"
+_DOTS_PER_INCH = 150
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # users' names may hold dollar signs
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#555555",
+    "grid.color": "#e5e5e5",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Figures are made and saved within this."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def panels(
+    count: int, *, height: float, across: int = 3, width: float = 3.6
+) -> tuple[Figure, list[Axes]]:
+    """A figure of small multiples, each `width` by `height` inches if the page allows."""
+    across = 2 if count == 4 and across == 3 else min(count, across)
+    down = math.ceil(count / across)
+    size = (min(9.0, width * across + 1), height * down + 0.4)
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, [figure.add_subplot(down, across, place + 1) for place in range(count)]
+
+
+def shared_legend(figure: Figure) -> None:
+    """One entry for each label among the figure's lines."""
+    # Labels are read directly, as matplotlib would drop a name that starts with "_".
+    lines = {
+        str(line.get_gid()): line for axes in figure.axes for line in axes.lines if line.get_gid()
+    }
+    figure.legend(
+        lines.values(), lines.keys(), loc="outside upper center", ncols=min(len(lines), 5)
+    )
+
+
+def rendered(figure: Figure, format: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=format, dpi=_DOTS_PER_INCH)
+    return content.getvalue()

@@ -1,0 +1,1 @@
+"""Joins a store to the measures."""

@@ -1,0 +1,47 @@
+"""The measures that can be asked for by name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from scanlab.results import null_tables as null
+from scanlab.results import trial_tables as trial
+from scanlab.results.rows import SCENARIO, TRIAL, Labelled
+
+
+class Measure(NamedTuple):
+    compute: Callable[..., Labelled]
+    dimensions: tuple[str, ...]
+    summary: str
+    extras: tuple[str, ...] = ()  # columns besides the estimate, its error and its replicates
+
+
+_NULL = ("method", "cases")
+
+# fmt: off
+MEASURES = {
+    "power": Measure(trial.power, TRIAL, "probability of rejecting"),
+    "type-i-error": Measure(trial.type_i_error, (*_NULL, "alpha"), "the same with no cluster"),
+    "critical-values": Measure(null.critical_values, (*_NULL, "alpha"), "by the null's total"),
+    "power-distribution": Measure(trial.power_distribution, (*TRIAL, "l", "s"), "P(l, s)"),
+    "power-by-l": Measure(trial.power_by_l, (*TRIAL, "l"), "P(l, +)"),
+    "power-by-s": Measure(trial.power_by_s, (*TRIAL, "s"), "P(+, s)"),
+    "extended-power": Measure(trial.extended_power, TRIAL, "I(w⁻, w⁺)"),
+    "profile": Measure(trial.profile, (*TRIAL, "r"), "Q(r | s*)"),
+    "profile-area": Measure(trial.profile_area, TRIAL, "mean of Q(r | s*) under a prior on r"),
+    "expected-cost": Measure(trial.expected_cost, TRIAL, "cost of missed and false regions"),
+    "accuracy": Measure(trial.accuracy, (*TRIAL, "measure"), "sensitivity and predictive value"),
+    "located-power": Measure(trial.located_power, TRIAL, "rejecting in the right place"),
+    "false-rejection": Measure(trial.false_rejection, TRIAL, "rejecting in the wrong place"),
+    "comparison": Measure(trial.comparison, (*SCENARIO, "method", "versus", "alpha"),
+        "paired difference in power, with McNemar's test",
+        ("only_method", "only_versus", "p_value")),
+    "detection-map": Measure(null.detection_map, (*_NULL, "alpha", "region"),
+        "where false alarms fall", ("multiplicity",)),
+    "detection-summary": Measure(null.detection_summary, (*_NULL, "alpha", "group"),
+        "the same by edge, interior and quartile of multiplicity", ("regions",)),
+    "selection-map": Measure(null.selection_map, (*_NULL, "region"),
+        "where the most likely cluster falls under the null", ("multiplicity",)),
+    "selection-summary": Measure(null.selection_summary, (*_NULL, "group"),
+        "the same by edge, interior and quartile of multiplicity", ("regions",)),
+}
+# fmt: on

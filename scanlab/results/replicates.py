@@ -1,0 +1,49 @@
+"""One scenario's outcomes, replicate by replicate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from scanlab.errors import InputError, UnfinishedError, listing
+from scanlab.methods.outcomes import VARIABLES
+from scanlab.results.evidence import Evidence
+from scanlab.results.rows import labels
+from scanlab.results.trial_tables import with_clusters
+from scanlab.study.cell import Cell
+
+
+def choose(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
+    """The one cell with these labels. None stands for a label that has only one value."""
+    for name, value in wanted.items():
+        choices = list(dict.fromkeys(labels(cell)[name] for cell in cells))
+        if value not in choices and (value is not None or len(choices) != 1):
+            raise InputError(f"{name} should be one of {listing(choices)}, not {value!r}.")
+        cells = [cell for cell in cells if value in (None, labels(cell)[name])]
+    return cells[0]
+
+
+def replicate_outcomes(
+    evidence: Evidence, alternative: str | None, wanted: Mapping[str, Any], *, regions: bool
+) -> xr.Dataset:
+    cells = evidence.with_role("null") if alternative is None else with_clusters(evidence)
+    cell = choose(cells, {"alternative": alternative, **wanted})
+    parts = []
+    for replicates, outcomes in evidence.outcomes(cell):
+        variables = {
+            name: (("replicate", *VARIABLES[name].dimensions), values)
+            for name, values in outcomes.items()
+        }
+        if regions:
+            members = evidence.detected(cell, outcomes).members()
+            variables["detected"] = (("replicate", "rank", "region"), members)
+        parts.append(
+            xr.Dataset(variables, {"replicate": np.arange(replicates.start, replicates.stop)})
+        )
+    if not parts:
+        raise UnfinishedError(f"{cell.label}: no replicate is finished yet.")
+    joined = xr.concat(parts, "replicate").assign_coords(rank=np.arange(1, cell.ranks + 1))
+    if "region" in joined.dims:
+        joined = joined.assign_coords(region=np.array(evidence.map.ids, object))
+    return joined.assign_attrs(labels(cell))
