@@ -1,0 +1,103 @@
+"""Small maps, studies and commands that many tests use."""
+
+import json
+import subprocess
+import sys
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+import scanlab
+from scanlab.methods.analysis import method_class
+from scanlab.methods.options import MethodOptions
+from scanlab.study.cell import MethodRecord
+from scanlab.study.plan import build_method
+
+# Statistical tests allow this many standard errors: a chance of 6e-5 for each comparison.
+Z = 4.0
+SCANLAB = [sys.executable, "-m", "scanlab"]
+
+
+def random_map(rng, regions=None):
+    """On a coarse lattice, so that it has equal distances, shared points and empty regions."""
+    regions = regions or int(rng.integers(4, 14))
+    population = [
+        np.full(regions, 7.0),
+        rng.integers(0, 4, regions) * 10.0,
+        rng.integers(1, 5000, regions) * 1.0,
+    ][rng.integers(3)]
+    population[:3] = population[:3].clip(7)
+    pairs = np.array(list(combinations(range(regions), 2)))
+    return scanlab.Map(
+        ids=tuple(f"r{i}" for i in range(regions)),
+        x=rng.integers(0, 6, regions) * 1.0,
+        y=rng.integers(0, 6, regions) * 1.0,
+        population=population,
+        area=rng.uniform(0.5, 3, regions),
+        adjacency=pairs[rng.random(len(pairs)) < 0.4],
+    )
+
+
+def make_method(map, **keys):
+    options = MethodOptions(**keys)
+    record = MethodRecord(name="method", definition=options.definition, map="")
+    return build_method(record, map, method_class(options).prepare(map, options))
+
+
+def as_sets(members):
+    return [frozenset(np.flatnonzero(row).tolist()) for row in members]
+
+
+def zone_sets(zones):
+    return as_sets(zones.members(np.flatnonzero(zones.is_zone)))
+
+
+def small_study(**changes):
+    keys = {
+        "name": "small",
+        "seed": 5,
+        "replicates": 300,
+        "map": {"name": "grid", "rows": 5, "columns": 6},
+        "cases": {"total": 90},
+        "null": {"replicates": 199},
+        "alternatives": {"hot": {"centre": "15", "size": 5, "relative_risk": 2.2}},
+        "methods": {"circular": {}, "flexible": {"window": "flexible", "max_regions": 5}},
+    }
+    return scanlab.Study(**keys | changes)
+
+
+def run(study, store, client):
+    return scanlab.run(study, store, client, progress=False)
+
+
+def command(*arguments, cwd=None, **options):
+    line = [*SCANLAB, *map(str, arguments)]
+    return subprocess.run(line, cwd=cwd, capture_output=True, text=True, timeout=600, **options)
+
+
+def stored_outcomes(store):
+    """Every per-replicate array, read by xarray alone."""
+    import xarray as xr
+
+    with xr.open_datatree(store, engine="zarr", consolidated=False) as tree:
+        return {
+            f"{node.path}/{name}": values.values.tobytes()
+            for node in tree["outcomes"].leaves
+            for name, values in node.data_vars.items()
+            if name != "completion"
+        }
+
+
+def file_times(store, pattern="outcomes/*/*/*/c.*"):
+    """When each chunk file was written, to show what a run left alone."""
+    return {
+        path: path.stat().st_mtime_ns
+        for path in Path(store).glob(pattern)
+        if path.suffix != ".partial"
+    }
+
+
+def rows_of(completed):
+    assert completed.returncode == 0, completed.stderr
+    return json.loads(completed.stdout)

@@ -1,0 +1,61 @@
+"""Starts scanlab as a real process, and watches or kills it."""
+
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from tests.helpers import SCANLAB
+
+LONG_STUDY = """
+replicates = 40000
+chunk_size = 2000
+[map]
+name = "grid"
+rows = 14
+columns = 14
+[cases]
+total = 300
+[null]
+replicates = 39999
+[alternatives.A]
+centre = "50"
+size = 5
+relative_risk = 2
+[methods.circular]
+"""
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return found
+
+
+def finished_records(store):
+    return [p for p in Path(store).glob("outcomes/*/*/completion/c.*") if p.suffix != ".partial"]
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@contextmanager
+def started(*arguments, program=SCANLAB, **options):
+    """A process in a group of its own, as a shell would start it."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    line = [*program, *map(str, arguments)]
+    with psutil.Popen(line, start_new_session=True, **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for each in [*process.children(recursive=True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        each.kill()

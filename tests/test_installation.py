@@ -1,0 +1,32 @@
+"""The package as users get it: not editable, and run in an empty folder."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+REPOSITORY = Path(__file__).parents[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_quickstart_runs_after_installing(tmp_path, source):
+    pip = [sys.executable, "-m", "pip", "-q"]
+    package = f"git+{REPOSITORY.as_uri()}"
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, REPOSITORY], check=True)
+        (package,) = tmp_path.glob("*.whl")
+    site, empty = tmp_path / "site", tmp_path / "empty"
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, package], check=True)
+    empty.mkdir()
+    options = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
+
+    where = subprocess.check_output(
+        [sys.executable, "-c", "import scanlab; print(scanlab.__file__)"], **options
+    )
+    assert where.startswith(str(site))
+    printed = subprocess.check_output([site / "bin" / "scanlab", "run", "quickstart"], **options)
+    assert printed.count("flexible") == 4
+    assert (empty / "results" / "quickstart.html").exists()

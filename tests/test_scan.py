@@ -1,0 +1,70 @@
+"""The fast scan against the plain one."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from scanlab.kernels import samplers
+from scanlab.maps.grid import grid
+from scanlab.methods.method import Sample
+from tests import reference
+from tests.helpers import as_sets, make_method, random_map
+
+TOTALS = [0, 1, 2, 6, 40, 600, 32_767, 32_768, 65_534, 65_535, 70_000, 300_000]
+
+
+def random_counts(rng, map, totals):
+    """Some null, some with strong or weak clusters, and one exactly at expectation."""
+    rows = []
+    for total in totals:
+        risks = np.exp(rng.normal(0, rng.choice([0, 0.02, 1]), len(map)))
+        rows.append(rng.multinomial(total, map.baseline * risks / (map.baseline @ risks)))
+    return np.array([*rows, map.baseline.astype(int)])
+
+
+def most_likely(method, counts):
+    outcomes = method.most_likely(Sample(counts))
+    return outcomes["statistic"][:, 0], as_sets(
+        method.setting.zones.members(outcomes["zone"][:, 0])
+    )
+
+
+@pytest.mark.parametrize("seed", range(72))
+def test_statistic_and_zone_equal_the_plain_scan(seed):
+    rng = np.random.default_rng([1, seed])
+    map = random_map(rng)
+    model = {"direction": ["high", "low", "both"][seed % 3], "min_cases": int(rng.choice([0, 2]))}
+    window, bounds = [
+        ("circular", {"max_share": 0.6}),
+        ("circular", {"max_share": 1.0}),
+        ("flexible", {"max_regions": 5}),
+    ][seed // 3 % 3]
+    zones = getattr(reference, f"{window}_zones")(map, **bounds)
+    # Totals near each other share a walk; totals far apart need lanes of different widths.
+    counts = random_counts(rng, map, [*TOTALS, *rng.poisson(50, 12)])
+    statistics, found = most_likely(make_method(map, window=window, **bounds, **model), counts)
+    for row, statistic, zone in zip(counts.tolist(), statistics, found, strict=True):
+        expected, expected_zone = reference.scan(zones, row, map.baseline, **model)
+        # N log N is rounded to a few parts in 1e16.
+        assert statistic == pytest.approx(expected, abs=1e-12 + 2e-14 * sum(row))
+        assert zone == expected_zone
+
+
+@pytest.mark.parametrize("direction", ["high", "both"])
+def test_results_do_not_depend_on_what_else_is_in_the_batch(direction):
+    map = grid(8, 8)
+    risks = np.where(np.arange(64) < 5, 3.0, 1.0)
+    counts = samplers.draw(samplers.independent_poisson(risks), 1, range(700))
+    together = most_likely(make_method(map, direction=direction), counts)
+    method = make_method(map, direction=direction)
+    alone = [most_likely(method, row[None]) for row in counts[::-1]][::-1]
+    assert together[0].tolist() == [statistic[0] for statistic, _ in alone]
+    assert together[1] == [zone[0] for _, zone in alone]
+
+
+def test_ties_favour_no_corner_of_a_regular_map():
+    map = grid(10, 10)
+    counts = samplers.draw(samplers.multinomial(6, map.baseline), 2, range(40_000))
+    _, zones = most_likely(make_method(map, max_regions=1), counts)
+    chosen = np.bincount([min(zone) for zone in zones], minlength=100)
+    assert stats.chisquare(chosen).pvalue > 1e-4
