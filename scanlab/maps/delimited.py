@@ -1,26 +1,23 @@
-"""Reads a map from a CSV file."""
+"""Reads a user's table from a CSV file."""
 
 import csv
 import io
-from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from scanlab.errors import InputError
-from scanlab.maps.map import Map
 from scanlab.schema import read_text
 
 
-def read_csv(path: Path, columns: Mapping[str, str]) -> Map:
+def read_table(path: Path) -> pd.DataFrame:
     """Every field is read as text, so that ids such as 06037 and NA stay as typed."""
     text = read_text(path)
     try:
         header, *rows = _rows(text)
-        frame = pd.DataFrame(rows, columns=header, dtype=object)
-        return Map.from_frame(frame, name=path.stem, **columns)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    return pd.DataFrame(rows, columns=header, dtype=object)
 
 
 def _rows(text: str) -> list[list[str]]:

@@ -1,6 +1,6 @@
 """Picks a map's fields out of a DataFrame or a GeoDataFrame."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,23 +17,23 @@ def fields_from_frame(frame: Any, renamed: Mapping[str, str]) -> dict[str, Any]:
     """Keyword arguments for `Map`."""
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
-    columns = _find_columns(frame, renamed)
+    columns = find_columns(frame, COLUMNS, renamed)
     if "id" not in columns:
         raise InputError(f"no 'id' column among {listing(frame.columns)}. Name it with `id`.")
-    ids = _texts(columns["id"])
+    ids = texts(columns["id"])
     if "" in ids:
         raise InputError(f"data row {ids.index('') + 1} has no id.")
     fields: dict[str, Any] = {"ids": ids}
-    fields |= {role: _numbers(columns[role], ids) for role in _AMOUNTS if role in columns}
+    fields |= {role: numbers(columns[role], ids) for role in _AMOUNTS if role in columns}
     if "group" in columns:
-        fields["group"] = _texts(columns["group"])
+        fields["group"] = texts(columns["group"])
     if getattr(frame, "active_geometry_name", None):
         fields |= _from_geometry(frame.geometry, ids)
     pairs = [("x", "y"), ("longitude", "latitude")]
     # A pair that the user named comes before one that merely has the usual names.
     for across, up in sorted(pairs, key=lambda pair: not set(pair) & set(renamed)):
         if across in columns and up in columns:
-            x, y = _numbers(columns[across], ids), _numbers(columns[up], ids)
+            x, y = numbers(columns[across], ids), numbers(columns[up], ids)
             return fields | {"x": x, "y": y, "geographic": across == "longitude"}
     if "x" not in fields:
         raise InputError(
@@ -42,13 +42,17 @@ def fields_from_frame(frame: Any, renamed: Mapping[str, str]) -> dict[str, Any]:
     return fields
 
 
-def _find_columns(frame: Any, renamed: Mapping[str, str]) -> dict[str, Any]:
+def find_columns(
+    frame: Any, roles: Sequence[str], renamed: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The column that plays each role, for those roles that have one."""
+    renamed = renamed or {}
     for role in renamed:
-        if role not in COLUMNS:
-            raise InputError(f"unknown key {role!r}. {suggest(role, COLUMNS)}")
+        if role not in roles:
+            raise InputError(f"unknown key {role!r}. {suggest(role, roles)}")
     headers = [str(header) for header in frame.columns]
     found = {}
-    for role in COLUMNS:
+    for role in roles:
         wanted = renamed.get(role, role)
         matches = [i for i, header in enumerate(headers) if _folded(header) == _folded(wanted)]
         if len(matches) > 1:
@@ -64,21 +68,21 @@ def _folded(header: str) -> str:
     return header.strip().casefold()
 
 
-def _texts(column: Any) -> tuple[str, ...]:
+def texts(column: Any) -> tuple[str, ...]:
     return tuple("" if pd.isna(value) else str(value).strip() for value in column)
 
 
-def _numbers(column: Any, ids: tuple[str, ...]) -> Floats:
-    numbers = np.empty(len(ids))
+def numbers(column: Any, ids: tuple[str, ...]) -> Floats:
+    values = np.empty(len(ids))
     for row, value in enumerate(column):
         try:
-            numbers[row] = float(value)
+            values[row] = float(value)
         except (TypeError, ValueError):
             raise InputError(
                 f"column {column.name!r} of region {ids[row]!r} holds {value!r}, not a number. "
                 "Write numbers with a decimal point and no thousands separator."
             ) from None
-    return numbers
+    return values
 
 
 def _from_geometry(geometry: Any, ids: tuple[str, ...]) -> dict[str, Any]:
@@ -90,6 +94,7 @@ def _from_geometry(geometry: Any, ids: tuple[str, ...]) -> dict[str, Any]:
     geographic = bool(geometry.crs and geometry.crs.is_geographic)
     x, y = shapely.get_coordinates(shapely.centroid(shapes)).T.copy()
     fields = {"x": x, "y": y, "geographic": geographic}
+    fields["crs"] = geometry.crs.to_wkt() if geometry.crs else None
     if (shapely.get_dimensions(shapes) == 2).all():
         fields |= {"polygons": shapes, "polygons_geographic": geographic}
     return fields

@@ -27,6 +27,7 @@ class Map:
     group: tuple[str, ...] | None = None
     polygons: Array | None = None  # shapely geometries
     polygons_geographic: bool = False
+    crs: str | None = None  # of the polygons, or else of x and y; only for drawing
     adjacency: Ints | None = None  # [pair, 2] indices of neighbouring regions
     name: str = "map"
     source: str = ""
@@ -80,6 +81,9 @@ class Map:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def __contains__(self, id: str) -> bool:
+        return id in self._positions
 
     def __repr__(self) -> str:
         return f"<Map {self.name!r}: {len(self):,} regions>"

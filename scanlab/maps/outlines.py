@@ -93,3 +93,18 @@ def on_edge(map: Map) -> Bools:
     border = shapely.multilinestrings(shapely.get_exterior_ring(land))
     shapely.prepare(border)
     return np.asarray(shapely.dwithin(border, shapes, 2 * gap))
+
+
+@lru_cache(maxsize=4)
+def areas(map: Map) -> Floats:
+    """As given, or those of the polygons, or those of the Voronoi cells."""
+    if map.area is not None:
+        return map.area
+    found = np.asarray(shapely.area(outlines(map)))
+    if map.polygons is not None:
+        return found
+    log.info("The map has no areas or polygons: the areas of its Voronoi cells are used.")
+    _, site, sharing = np.unique(
+        np.c_[map.x, map.y], axis=0, return_inverse=True, return_counts=True
+    )
+    return np.asarray(found / sharing[site.ravel()])

@@ -31,5 +31,6 @@ def tokyo() -> Map:
         cases=table["db2564"].to_numpy(float, copy=True),
         group=tuple("Tokyo" if id.startswith("13") else "Kanagawa" for id in table["GEOCODE"]),
         polygons=polygons,
+        crs="+proj=tmerc +lat_0=36 +lon_0=136 +k=0.9999 +ellps=bessel +units=km",
         adjacency=touching(polygons, gap=0.001),
     )

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from scanlab.errors import about
 from scanlab.maps import catalogue
 from scanlab.maps.map import Map
 from scanlab.schema import Count, Number, RegionId, Several, Table, Whole, one_of
@@ -59,9 +60,11 @@ class MapSource(Table):
         options = self._other_keys()
         if self.file is None:
             return catalogue.load(str(self.name), **options)
-        from scanlab.maps.delimited import read_csv
+        from scanlab.maps.delimited import read_table
 
-        return read_csv(self.file, options)
+        table = read_table(self.file)
+        with about(self.file):
+            return Map.from_frame(table, name=self.file.stem, **options)
 
 
 class Cases(Table):
@@ -70,11 +73,11 @@ class Cases(Table):
     total: Several[Total] | None = None
     expected: Several[Annotated[Positive, Field(le=MOST_CASES)]] | None = None
     rate: Several[Positive] | None = None
-    model: Literal["poisson"] = "poisson"
+    model: Literal["poisson", "bernoulli"] = "poisson"
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if [self.total, self.expected, self.rate].count(None) != 2:
+        if [self.total, self.expected, self.rate].count(None) < 2:
             raise ValueError("give exactly one of total, expected and rate.")
         return self
 

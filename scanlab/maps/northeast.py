@@ -1,0 +1,21 @@
+"""Breast cancer deaths in the counties of the north-eastern United States, 1988–1992."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from scanlab.maps.map import Map
+from scanlab.maps.r_files import read_r_objects
+
+
+def northeast(counties_file: Path, adjacency_file: Path) -> Map:
+    counties = read_r_objects(counties_file)["neastsf"]
+    neighbours = np.asarray(read_r_objects(adjacency_file)["neastw"])
+    return replace(
+        Map.from_frame(counties.assign(group=counties["id"].str[:2])),
+        polygons=np.array([shapely.Polygon(rings[0], rings[1:]) for rings in counties["geometry"]]),
+        polygons_geographic=True,
+        adjacency=np.argwhere(np.triu(neighbours, 1)),
+    )
