@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Any
 from scanlab.errors import InputError, UnfinishedError
 
 if TYPE_CHECKING:
-    from scanlab.api import open, run
+    from scanlab.api import detect, open, run
     from scanlab.maps.map import Map
     from scanlab.results.results import Results
     from scanlab.study.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Map", "Results", "Study", "UnfinishedError", "open", "run"]
+__all__ = ["InputError", "Map", "Results", "Study", "UnfinishedError", "detect", "open", "run"]
 
 # Imported on first use, so that `scanlab --help` does not wait for numba and Dask.
 _HOMES = {
     "Map": "scanlab.maps.map",
     "Results": "scanlab.results.results",
     "Study": "scanlab.study.study",
+    "detect": "scanlab.api",
     "open": "scanlab.api",
     "run": "scanlab.api",
 }

@@ -19,6 +19,8 @@ def about(subject: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(error).startswith(f"{subject}: "):
+            raise
         raise InputError(f"{subject}: {error}") from None
 
 

@@ -94,12 +94,16 @@ def explain(error: ValidationError) -> str:
     return f"{key.lstrip('.')}: {what}" if key else what
 
 
-def read_text(path: Path) -> str:
-    """A user's text file, decoded as its byte-order mark says or else as UTF-8."""
+def read_bytes(path: Path) -> bytes:
     try:
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def read_text(path: Path) -> str:
+    """A user's text file, decoded as its byte-order mark says or else as UTF-8."""
+    raw = read_bytes(path)
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:

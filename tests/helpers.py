@@ -3,12 +3,17 @@
 import json
 import subprocess
 import sys
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import pytest
+import xarray as xr
 
 import scanlab
+from scanlab.maps.catalogue import CATALOGUE
+from scanlab.maps.downloads import on_disk
 from scanlab.methods.analysis import method_class
 from scanlab.methods.options import MethodOptions
 from scanlab.study.cell import MethodRecord
@@ -39,10 +44,10 @@ def random_map(rng, regions=None):
     )
 
 
-def make_method(map, **keys):
+def make_method(map, model="poisson", calibration=None, **keys):
     options = MethodOptions(**keys)
-    record = MethodRecord(name="method", definition=options.definition, map="")
-    return build_method(record, map, method_class(options).prepare(map, options))
+    record = MethodRecord(name="method", definition=options.definition, map="", model=model)
+    return build_method(record, map, method_class(options).prepare(map, options), calibration)
 
 
 def as_sets(members):
@@ -78,8 +83,6 @@ def command(*arguments, cwd=None, **options):
 
 def stored_outcomes(store):
     """Every per-replicate array, read by xarray alone."""
-    import xarray as xr
-
     with xr.open_datatree(store, engine="zarr", consolidated=False) as tree:
         return {
             f"{node.path}/{name}": values.values.tobytes()
@@ -101,3 +104,16 @@ def file_times(store, pattern="outcomes/*/*/*/c.*"):
 def rows_of(completed):
     assert completed.returncode == 0, completed.stderr
     return json.loads(completed.stdout)
+
+
+def skip_without(*maps):
+    """Tests never download."""
+    for name in maps:
+        if missing := [file.name for file in CATALOGUE[name].files if on_disk(file) is None]:
+            pytest.skip(f"needs {missing[0]}: run `scanlab fetch`, or set SCANLAB_DATA")
+
+
+@cache
+def catalogue_map(name):
+    skip_without(name)
+    return scanlab.Map.from_catalogue(name)

@@ -1,8 +1,11 @@
 """Plain twins of the fast algorithms. They are the specification, and share no code with them."""
 
 import math
+import statistics
 from fractions import Fraction
 from itertools import combinations
+
+from scipy import special
 
 MASK = 2**64 - 1
 
@@ -123,3 +126,64 @@ def philox(counter, key):
         a, b, c, d = second >> 32 ^ b ^ low, second % 2**32, first >> 32 ^ d ^ high, first % 2**32
         low, high = (low + 0x9E3779B9) % 2**32, (high + 0xBB67AE85) % 2**32
     return [a, b, c, d]
+
+
+def uniform_weights(map, max_radius):
+    weights = {}
+    for centre in range(len(map)):
+        circles = list(circles_around(map, centre, max_radius=max_radius))
+        ends = [radius for radius, _ in circles[1:]] + [max_radius]
+        for (radius, zone), end in zip(circles, ends, strict=True):
+            part = map.area[centre] / sum(map.area) * (end - radius) / max_radius
+            weights[zone] = weights.get(zone, 0) + part
+    return weights
+
+
+def penalized_scores(weights, llrs):
+    return {zone: value + math.log(weights[zone]) for zone, value in llrs.items() if weights[zone]}
+
+
+def blass_scores(zones, llrs, regions):
+    in_group = [sum(1 / len(zone) for zone in zones if i in zone) for i in range(regions)]
+    scores = {}
+    for zone, value in llrs.items():
+        expected = sum(in_group[i] for i in zone) / len(zone) + 1 - 1 / len(zone)
+        log_p = math.log(2) + special.log_ndtr(-math.sqrt(2 * value))
+        scores[zone] = -math.log(regions * expected) - log_p
+    return scores
+
+
+def local_statistics(zones, null_llrs):
+    """For each zone, the largest LLR of a zone that overlaps it, in each null data set."""
+    return {
+        zone: [
+            max((v for other, v in llrs.items() if other & zone), default=0) for llrs in null_llrs
+        ]
+        for zone in zones
+    }
+
+
+def gumbel_parameters(values):
+    scale = statistics.stdev(values) * math.sqrt(6) / math.pi
+    return statistics.mean(values) - 0.5772156649015329 * scale, scale
+
+
+def glass_scores(local, llrs):
+    fits = {zone: gumbel_parameters(local[zone]) for zone in llrs}
+    return {zone: (value - fits[zone][0]) / fits[zone][1] for zone, value in llrs.items()}
+
+
+def averaged(weights, llrs, regions):
+    """log WALR, each region's log average, and a function that gives a posterior's memberships."""
+    logs = {zone: llrs.get(zone, 0) + math.log(w) for zone, w in weights.items() if w}
+
+    def log_sum(*held):
+        return special.logsumexp([-math.inf, *(v for zone, v in logs.items() if zone >= set(held))])
+
+    priors = [sum(w for zone, w in weights.items() if i in zone) for i in range(regions)]
+    by_region = [log_sum(i) - math.log(priors[i]) for i in range(regions)]
+
+    def membership(*given):
+        return [math.exp(log_sum(i, *given) - log_sum(*given)) for i in range(regions)]
+
+    return log_sum(), by_region, membership

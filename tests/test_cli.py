@@ -56,6 +56,38 @@ OVERLAPPING = """clusters = [
         ("replicates = 50", "alpha = [0.05, 1]", "alpha: should be less than 1"),
         ("replicates = 50", "alpha = 0", "alpha: should be greater than 0"),
         ("replicates = 50", "alpha = 0.001", "Raise null.replicates to at least 999"),
+        (
+            "[methods.circular]",
+            "[methods.w]\nstatistic = 'walr'",
+            "needs a circular window with max_radius",
+        ),
+        (
+            "[methods.circular]",
+            "[methods.w]\nweights = 'equal'",
+            "weights applies only to statistic",
+        ),
+        (
+            "[methods.circular]",
+            "[methods.w]\nstatistic = 'walr'\nweights = 'w.csv'",
+            "w.csv: cannot be read",
+        ),
+        (
+            "[methods.circular]",
+            "[methods.g]\nstatistic = 'glass'\nsecondary = 'remove'",
+            "GLASS is calibrated",
+        ),
+        (
+            "[methods.circular]",
+            "[methods.r]\nsecondary = 'refit'\nbuffer = 2",
+            "buffer does not apply",
+        ),
+        ("total = 40", "total = 16001\nmodel = 'bernoulli'", "only 16,000 people are at risk"),
+        ("total = 40", "rate = 0.5\nmodel = 'bernoulli'", "cannot exceed 1"),
+        (
+            '"grid"\nrows = 4\ncolumns = 4\n[cases]',
+            '"tokyo"\n[cases]\nmodel = "bernoulli"',
+            "only expected counts",
+        ),
         ("replicates = 50", "replicates = true", "replicates: should be a number"),
         (
             "relative_risk = 3",
@@ -139,9 +171,11 @@ def test_run_prints_the_table_and_the_places_and_a_dry_run_only_counts(cli):
 
 
 @pytest.mark.parametrize("measure", MEASURES)
-def test_every_measure_prints_the_same_in_json_and_csv(cli, small_results, measure):
-    rows = json.loads(cli("table", small_results.store, measure, "--format", "json")[1])
-    text = cli("table", small_results.store, measure, "--format", "csv")[1]
+def test_every_measure_prints_the_same_in_json_and_csv(cli, full_results, measure):
+    options = {"cluster-power-map": ["--radius", 0.2, "--relative-risk", 3]}.get(measure, [])
+    table = ["table", full_results.store, measure, *options, "--format"]
+    rows = json.loads(cli(*table, "json")[1])
+    text = cli(*table, "csv")[1]
     from_csv = [float(row["estimate"] or "nan") for row in csv.DictReader(io.StringIO(text))]
     assert rows
     assert {"estimate", "mcse", "replicates"} <= rows[0].keys()

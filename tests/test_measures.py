@@ -55,6 +55,7 @@ def test_printed_extended_powers_follow_from_the_printed_tables(key):
 def trials_of(statistic):
     ones = (("replicate", "rank"), np.ones((statistic.size, 1), int))
     variables = {"statistic": (ones[0], statistic[:, None]), "l": ones, "s": ones}
+    variables["found"] = (ones[0], ones[1] > 0)
     return xr.Dataset(variables, {"replicate": range(statistic.size)}).assign(
         total=("replicate", np.ones(statistic.size))
     )

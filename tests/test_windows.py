@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import scanlab
+from scanlab.maps.grid import grid
 from scanlab.windows.bounds import Bounds
 from scanlab.windows.registry import list_zones
 from tests import reference
@@ -58,8 +59,6 @@ def test_coverage_counts_the_zones_that_hold_each_region():
 def test_a_window_that_is_too_large_is_refused_with_the_bound_to_lower():
     with pytest.raises(scanlab.InputError, match=r"limit is 20,000,000\. Lower max_regions"):
         list_zones("flexible", scanlab.Map.from_catalogue("grid"), Bounds(max_regions=30))
-    from scanlab.maps.grid import grid
-
     with pytest.raises(scanlab.InputError, match=r"about [\d,]+ zones.*Lower max_share"):
         list_zones("circular", grid(100, 100), Bounds(max_share=0.5))
 

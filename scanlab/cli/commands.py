@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Context, Exit, Option, Typer
 
 import scanlab
 from scanlab.cli.arguments import Format, Settings, Store, StudyName, Workers, overrides
@@ -91,6 +91,7 @@ def status(
 
 @app.command()
 def table(
+    context: Context,
     store: Store,
     measure: Annotated[
         str, Argument(help="Such as power. `scanlab list` shows them all.")
@@ -106,19 +107,21 @@ def table(
     cost_minus: Annotated[float | None, Option(help="Cost per missed region. Default 1.")] = None,
     cost_plus: Annotated[float | None, Option(help="Cost per false region. Default 1.")] = None,
     located: Annotated[bool | None, Option("--located", help="Compare located power.")] = None,
+    radius: Annotated[list[float] | None, Option(help="For cluster-power-map.")] = None,
+    relative_risk: Annotated[float | None, Option(help="For cluster-power-map.")] = None,
+    rank: Annotated[list[int] | None, Option(help="For gumbel-quantiles; 1 is the worst.")] = None,
+    fit_size: Annotated[list[int] | None, Option(help="Replicates per attained-alpha fit.")] = None,
+    fits: Annotated[int | None, Option(help="The most fits for attained-alpha.")] = None,
 ) -> None:
     """Print a measure, with Monte Carlo standard errors."""
     from scanlab.report.formats import FORMATS
 
-    options: dict[str, object] = {
-        "w_minus": w_minus,
-        "w_plus": w_plus,
-        "r": r,
-        "prior": prior,
-        "located": located,
+    # Every other parameter is an option of some measure.
+    given = {
+        name: value
+        for name, value in context.params.items()
+        if name not in ("store", "measure", "format", "alpha") and value not in (None, (), [])
     }
-    options |= {"cost_minus": cost_minus, "cost_plus": cost_plus}
-    given = {name: value for name, value in options.items() if value is not None}
     print(FORMATS[format](scanlab.Results(store, alpha=alpha).table(measure, **given)))
 
 
@@ -133,6 +136,49 @@ def report(
     from scanlab.report.study_report import write_report
 
     print(write_report(scanlab.Results(store), out, figures=figures, format=figure_format))
+
+
+@app.command()
+def detect(
+    study: Annotated[str, Argument(help="A study file; or a map, for the default circular scan.")],
+    format: Annotated[
+        Literal["text", "csv", "json", "geojson", "markdown", "latex"], Option(help="How to print.")
+    ] = "text",
+    table: Annotated[
+        Literal["clusters", "regions", "zones"], Option(help="What to list.")
+    ] = "clusters",
+    figure: Annotated[Path | None, Option(help="Draw the clusters in a PNG, SVG or PDF.")] = None,
+    out: Annotated[str | None, Option(help="A store to keep the null replicates in.")] = None,
+    workers: Workers = None,
+    settings: Settings = None,
+) -> None:
+    """Apply the study's methods to the map's observed cases."""
+    from scanlab import api
+    from scanlab.report import detections
+
+    loaded = scanlab.Study.from_file_or_map(study, overrides=overrides(settings))
+    tables = [table]
+    if figure is not None:
+        detections.check_figure_path(figure)
+        tables.append("clusters")
+    map, frames = api.detect_on_map(loaded, out, None, tables=tables, workers=workers)
+    print(detections.formatted(frames[0], map, format))
+    if figure is not None:
+        detections.write_figure(frames[1], map, max(loaded.alpha), figure)
+
+
+@app.command()
+def fetch(
+    maps: Annotated[list[str] | None, Argument(help="Catalogue maps. By default all.")] = None,
+    to: Annotated[
+        Path | None, Option(help="A folder to carry away and name in SCANLAB_DATA.")
+    ] = None,
+) -> None:
+    """Download catalogue maps for offline use."""
+    from scanlab.maps import catalogue
+
+    for path in catalogue.fetch(maps or catalogue.CATALOGUE, to):
+        print(path)
 
 
 @app.command("list")

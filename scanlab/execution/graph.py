@@ -14,10 +14,14 @@ def compute(workload: Workload, client: Client, progress: Progress) -> None:
     waiting = workload.tasks()
     running: dict[Future[int], tuple[Task, int]] = {}
     ended: SimpleQueue[Future[int]] = SimpleQueue()
+    calibrations: dict[str | None, list[Future[int]]] = {}
     while True:
         room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
         for task, lacking in islice(waiting, max(room, 0)):
-            future = client.submit(compute_chunk, task, pure=False)
+            needs = calibrations.get(task.cell.calibration_key, [])
+            future = client.submit(compute_chunk, task, *needs, pure=False)
+            if task.cell.scenario.role == "calibration":
+                calibrations.setdefault(task.cell.key, []).append(future)
             future.add_done_callback(ended.put)
             running[future] = task, lacking
         if not running:

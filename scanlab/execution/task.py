@@ -1,6 +1,6 @@
 """The work that a worker does: draw a chunk of replicates, analyse them, store the outcomes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,11 +10,10 @@ from scanlab.maps.map import Map
 from scanlab.methods.analysis import analysis
 from scanlab.methods.method import Method, Sample
 from scanlab.methods.outcomes import Outcomes
-from scanlab.store import chunks, fixed
-from scanlab.store.fixed import ArrayRecord, MapRecord
+from scanlab.store import chunks
+from scanlab.store.loading import Recipe, load_method
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.study.cell import Cell
-from scanlab.study.plan import build_method
 
 _COUNTS_AT_ONCE = 1 << 24
 _REPLICATES_AT_ONCE = 1 << 14
@@ -27,14 +26,14 @@ class Task:
     location: str
     cell: Cell
     chunk: int
-    map: MapRecord
-    prepared: dict[str, ArrayRecord]
+    recipe: Recipe
 
 
-def compute_chunk(task: Task) -> int:
+def compute_chunk(task: Task, *prerequisites: int) -> int:
     """Bring a chunk up to the replicates wanted, and return how many that took.
 
     Running it again, even at the same moment elsewhere, writes the same bytes or none.
+    `prerequisites` are the results of the tasks that Dask must finish first.
     """
     nodes, cell = Nodes(task.location), task.cell
     try:
@@ -46,7 +45,7 @@ def compute_chunk(task: Task) -> int:
     have = len(earlier[cell.variables[0]]) if earlier else 0
     missing = range(start + have, start + cell.wanted_in(task.chunk))
     if missing:
-        parts += simulate(cell, _method(_MethodKey(task.location, cell.method.key, task)), missing)
+        parts += simulate(cell, _method(task.location, task.recipe), missing)
         joined = {name: np.concatenate([part[name] for part in parts]) for name in cell.variables}
         chunks.write(nodes, cell, task.chunk, joined)
     return len(missing)
@@ -62,7 +61,7 @@ def simulate(cell: Cell, method: Method, replicates: range) -> list[Outcomes]:
         block = replicates[offset : offset + size]
         counts = samplers.draw(sampler, scenario.stream, block)
         totals = {"total": counts.sum(axis=1)} if "total" in cell.variables else {}
-        blocks.append(totals | apply(Sample(counts, scenario.stream, block.start)))
+        blocks.append(totals | apply(Sample(counts, scenario.seed, scenario.stream, block.start)))
     return blocks
 
 
@@ -70,18 +69,6 @@ def block_size(map: Map) -> int:
     return int(np.clip(_COUNTS_AT_ONCE // len(map) // 64 * 64, 64, _REPLICATES_AT_ONCE))
 
 
-@dataclass(frozen=True)
-class _MethodKey:
-    location: str
-    method: str
-    task: Task = field(compare=False)
-
-
 @lru_cache(maxsize=2)  # tasks come method by method
-def _method(key: _MethodKey) -> Method:
-    task = key.task
-    nodes = Nodes(task.location)
-    map = fixed.read_map(nodes, task.map, polygons=False)
-    return build_method(
-        task.cell.method, map, fixed.read_prepared(nodes, key.method, task.prepared)
-    )
+def _method(location: str, recipe: Recipe) -> Method:
+    return load_method(Nodes(location), recipe)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from scanlab.execution.task import Task
 from scanlab.store import extension
+from scanlab.store.loading import Recipe
 from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Nodes
 from scanlab.store.survey import Stock, take_stock
@@ -20,19 +21,18 @@ class Workload:
     stocks: list[Stock]
 
     @classmethod
-    def assess(cls, study: Study, nodes: Nodes) -> "Workload":
+    def assess(cls, study: Study, nodes: Nodes, *, observed: bool = False) -> "Workload":
         """Check the study against the store, and every finished chunk against its checksum."""
-        plan, manifest = extension.fit(nodes, study)
+        plan, manifest = extension.fit(nodes, study, observed=observed)
         wanted = [cell for cell in manifest.cells if cell.wanted]
         return cls(nodes, plan, manifest, [take_stock(nodes, cell, verify=True) for cell in wanted])
 
     def tasks(self) -> Iterator[tuple[Task, int]]:
         """Each task with the replicates that it has to compute, made as it is needed."""
         for stock in self.stocks:
-            cell, manifest = stock.cell, self.manifest
-            prepared = manifest.prepared[cell.method.key]
+            recipe = Recipe.of(stock.cell, self.manifest)
             for chunk, lacking in stock.unfinished.items():
-                yield Task(self.nodes.location, cell, chunk, manifest.map, prepared), lacking
+                yield Task(self.nodes.location, stock.cell, chunk, recipe), lacking
 
     @property
     def task_count(self) -> int:

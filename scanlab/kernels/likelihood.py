@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from numpy import uint64
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
 from scanlab.kernels.philox import scramble
 from scanlab.kernels.tree import Tree
 
 TIE = 1e-9  # statistics this close are equal
-_ROUNDING = 1e-13  # a count this close to its expectation, relatively, is at it
+_ROUNDING = 1e-12  # a count this close to its expectation, relatively, is at it
 
 
 class Likelihood(NamedTuple):
@@ -38,6 +38,16 @@ def tabulate_x_log_x(table: Floats) -> None:
     table[0] = 0.0
     for x in range(1, table.size):
         table[x] = x * math.log(x)
+
+
+@kernel
+def fill_shares(inside: Ints, whole: int, model: Likelihood) -> None:
+    for step in range(inside.size):
+        model.share[step] = inside[step] / whole
+        model.log_rest[step] = model.log_odds[step] = 0.0
+        if 0 < inside[step] < whole:
+            model.log_rest[step] = math.log((whole - inside[step]) / whole)
+            model.log_odds[step] = math.log(model.share[step]) - model.log_rest[step]
 
 
 @inlined
@@ -70,12 +80,18 @@ def two_sided_llr(model: Likelihood, step: int, cases: float, total: float) -> f
 
 
 @inlined
+def departs(model: Likelihood, cases: float, expected: float) -> bool:
+    """Whether a count differs from its expectation in a direction sought."""
+    high = model.high & (cases > expected * (1 + _ROUNDING)) & (cases >= model.min_cases)
+    return high | (model.low & (cases < expected * (1 - _ROUNDING)))
+
+
+@inlined
 def log_likelihood_ratio(model: Likelihood, step: int, cases: float, total: float) -> float:
     """The zone's LLR, or 0 if it does not depart from the null in a direction sought."""
-    expected = total * model.share[step]
-    high = model.high and cases > expected * (1 + _ROUNDING) and cases >= model.min_cases
-    low = model.low and cases < expected * (1 - _ROUNDING)
-    return max(two_sided_llr(model, step, cases, total), 0.0) if high or low else 0.0
+    if departs(model, cases, total * model.share[step]):
+        return max(two_sided_llr(model, step, cases, total), 0.0)
+    return 0.0
 
 
 @inlined

@@ -5,7 +5,7 @@ Steps are in depth-first order, so a parent comes before its children. A root's 
 
 from typing import NamedTuple
 
-from scanlab.arrays import Array, Bools, Ints
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.jit import kernel
 
 
@@ -41,3 +41,26 @@ def mark_members(region: Ints, parent: Ints, steps: Ints, members: Bools) -> Non
         while step >= 0:
             members[row, region[step]] = True
             step = parent[step]
+
+
+@kernel
+def raise_to_descendants(parent: Ints, values: Floats) -> None:
+    """Turn each step's value into the maximum over its subtree."""
+    for step in range(parent.size - 1, -1, -1):
+        if parent[step] >= 0:
+            values[parent[step]] = max(values[parent[step]], values[step])
+
+
+@kernel
+def maxima_over_members(
+    tree: Tree, by_region: Floats, first: int, path: Floats, out: Floats
+) -> None:
+    """out[i, :] = the maximum of by_region[r, :] over the regions r of step `first + i`.
+
+    Blocks of steps must come in order: `path` ([size, :]) carries the ancestors between them.
+    """
+    for row in range(out.shape[0]):
+        size, added = tree.size[first + row], by_region[tree.region[first + row]]
+        above, here, copy = path[size - 1], path[size], out[row]
+        for column in range(added.size):
+            here[column] = copy[column] = max(above[column], added[column])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64
 
-from scanlab.arrays import Floats, Ints
+from scanlab.arrays import Array, Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
 from scanlab.kernels.lanes import LANES, add, load, lowest_bit, outside, store
 from scanlab.kernels.likelihood import (
@@ -19,6 +19,7 @@ from scanlab.kernels.likelihood import (
     log_likelihood_ratio,
     score,
 )
+from scanlab.kernels.philox import region_keys
 from scanlab.kernels.tree import Tree
 
 _ONE = uint64(1)
@@ -47,8 +48,22 @@ def workspace(regions: int, largest_zone: int, dtype: Any) -> Workspace:
     return Workspace(table[:regions], table[regions:-1], table[-1:])
 
 
+def data_sets(counts: Array) -> DataSets:
+    """Data sets in which nothing has been found yet. Fractional counts are cut to whole ones."""
+    rows = len(counts)
+    data = DataSets(
+        np.ascontiguousarray(counts, np.int32),
+        np.empty(rows, np.int64),
+        np.empty(rows, np.uint64),
+        np.full(rows, -np.inf),
+        np.full(rows, -1, np.int32),
+    )
+    _digest(data.counts, region_keys(counts.shape[1]).astype(np.uint32), data.total, data.salt)
+    return data
+
+
 @kernel
-def digest(counts: Ints, keys: Ints, total: Ints, salt: Ints) -> None:
+def _digest(counts: Ints, keys: Ints, total: Ints, salt: Ints) -> None:
     """Each data set's total, and its salt: the sum of count × key, in 32 bits."""
     for row in range(counts.shape[0]):
         cases, mixed = np.uint32(0), np.uint32(0)

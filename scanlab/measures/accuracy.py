@@ -14,7 +14,7 @@ def accuracy(distribution: xr.Dataset) -> xr.Dataset:
     measures = {
         "sensitivity": mean(distribution, found),
         "sensitivity-given-rejection": mean_given_rejection(distribution, found),
-        "ppv": mean_given_rejection(distribution, distribution.s / distribution.l),
+        "ppv": mean_given_rejection(distribution, distribution.s / distribution.l.clip(min=1)),
     }
     labelled = [value.expand_dims(measure=[name]) for name, value in measures.items()]
     return xr.concat(labelled, "measure")

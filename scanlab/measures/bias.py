@@ -41,6 +41,19 @@ def by_group(
     return _means(chunks, critical, sums, "group", len(groups)).assign(regions=sizes)
 
 
+def mean_membership(chunks: Iterable[Floats], regions: int) -> xr.Dataset:
+    """The mean posterior probability of being in the cluster, from [replicate, region] chunks."""
+    sums, replicates = np.zeros((2, regions)), 0
+    for chunk in chunks:
+        sums += [chunk.sum(axis=0, dtype=float), np.square(chunk, dtype=float).sum(axis=0)]
+        replicates += len(chunk)
+    mean, square = sums / (replicates or np.nan)
+    mcse = np.sqrt(np.maximum(square - mean**2, 0) / (replicates or np.nan))
+    return xr.Dataset(
+        {"estimate": ("region", mean), "mcse": ("region", mcse), "replicates": replicates}
+    )
+
+
 def standard_groups(edge: Bools, multiplicity: Floats | None) -> dict[str, Bools]:
     """Edge and interior, and the quartiles of local multiplicity. Ties stay in one quartile."""
     groups = {"edge": edge, "interior": ~edge}

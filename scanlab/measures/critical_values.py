@@ -12,7 +12,7 @@ import xarray as xr
 from scanlab.arrays import Floats, Ints
 
 # A critical value's error is traced by moving it this many standard errors each way.
-_REACH = 2.0
+REACH = 2.0
 
 
 def monte_carlo(chunks: Iterable[Floats], alphas: Sequence[float], at_most: int) -> xr.Dataset:
@@ -45,9 +45,9 @@ def critical_dataset(
 
 
 def _ranks(alpha: Floats, count: int) -> tuple[Ints, Ints, Ints]:
-    """The rank of the critical value, from the top, between those `_REACH` errors away."""
+    """The rank of the critical value, from the top, between those `REACH` errors away."""
     rank = np.minimum(np.floor(alpha * (count + 1) + 1e-9).astype(np.int64), count)
-    reach = np.ceil(_REACH * np.sqrt(count * alpha * (1 - alpha))).astype(np.int64)
+    reach = np.ceil(REACH * np.sqrt(count * alpha * (1 - alpha))).astype(np.int64)
     return np.maximum(rank - reach, 1), rank, np.minimum(rank + reach, count)
 
 

@@ -34,7 +34,12 @@ def significant(trials: xr.Dataset, critical: xr.Dataset) -> Iterator[Bools]:
     for values in variants(critical):
         finite = np.maximum(values, -1e300)  # -inf would spoil the interpolation
         limits = np.stack([np.interp(totals, critical.total.values, row) for row in finite])
-        yield statistic - TIE > limits[:, :, None]
+        decided = statistic - TIE > limits[:, :, None]
+        if "p_value" in trials:  # the later clusters were tested against nulls of their own
+            alpha = critical.alpha.values[:, None, None]
+            decided[:, :, 1:] = trials.p_value.values[:, 1:] <= alpha * (1 + 1e-12)
+        # Where nothing is found, nothing is significant, whatever a fitted critical value says.
+        yield decided & trials.found.values
 
 
 def shifts(by_variant: Array, critical: xr.Dataset) -> Floats:

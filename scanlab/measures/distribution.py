@@ -18,7 +18,7 @@ from scanlab.measures.decisions import decidable, shifts, significant
 def tally(chunks: Iterable[xr.Dataset], critical: xr.Dataset, true_size: int) -> xr.Dataset:
     """P(l, s) along `outcome`, which lists the pairs (l, s) that occur.
 
-    Each chunk has `statistic`, `l` and `s` by replicate and rank, and `total` by replicate.
+    Each chunk has `statistic`, `found`, `l` and `s` by replicate and rank, and each `total`.
     """
     shape = (1 + 2 * critical.sizes["total"], critical.sizes["alpha"])
     counts: dict[int, Array] = defaultdict(lambda: np.zeros(shape))

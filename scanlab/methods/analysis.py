@@ -1,6 +1,7 @@
 """What is done to each replicate of a scenario: a method, put to one use."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from pkgutil import resolve_name
 from typing import Literal, NamedTuple
 
@@ -8,9 +9,13 @@ from scanlab.methods.method import Method, Sample
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.outcomes import Outcomes
 from scanlab.methods.registry import STATISTICS
+from scanlab.methods.secondary import Ranker
 
-# Trials are the data sets that are tested; null replicates give their critical values.
-Role = Literal["trial", "null"]
+# Trials are the data sets that are tested, and null replicates give their critical values.
+# Calibration replicates come before either, for a method that has to be fitted.
+Role = Literal["trial", "null", "calibration"]
+
+_ONE_AT_A_TIME = 100  # how much slower a data set is alone than among many
 
 
 class Analysis(NamedTuple):
@@ -25,5 +30,17 @@ def method_class(options: MethodOptions) -> type[Method]:
     return found
 
 
+@lru_cache(maxsize=2)  # nested nulls are reused from one chunk to the next
 def analysis(method: Method, role: Role) -> Analysis:
-    return Analysis(method.most_likely, method.variables, 1, method.seconds)
+    options = method.setting.options
+    if role == "calibration":
+        return Analysis(
+            method.calibrate, method.calibration_variables, 1, _ONE_AT_A_TIME * method.seconds
+        )
+    ranks = options.max_clusters or 1
+    if role == "null" or ranks == 1:
+        return Analysis(method.most_likely, method.variables, 1, method.seconds)
+    nested = ("p_value",) if options.is_nested else ()
+    scans = ranks * _ONE_AT_A_TIME + (ranks - 1) * (options.nested_replicates or 0)
+    variables = ("statistic", "members", *nested)
+    return Analysis(Ranker(method).outcomes, variables, ranks, scans * method.seconds + 1e-4)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from scanlab.arrays import Bools, Floats, Ints
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.windows.zones import Zones
 
 
@@ -37,3 +37,22 @@ class DetectedZones:
 
     def members(self) -> Bools:
         return self.zones.members(self.steps.ravel()).reshape(*self.steps.shape, -1)
+
+
+@dataclass(frozen=True)
+class DetectedSets:
+    """Clusters that are any sets of regions."""
+
+    regions: int
+    packed: Array  # [replicate, rank, byte]
+
+    def overlap(self, regions: Bools) -> Floats:
+        so_far = np.bitwise_or.accumulate(self.packed, axis=1)
+        return np.asarray(np.bitwise_count(so_far & np.packbits(regions)).sum(axis=2), float)
+
+    def coverage(self, replicates: Bools) -> Floats:
+        first = np.unpackbits(self.packed[replicates, 0], axis=1, count=self.regions)
+        return np.asarray(first.sum(axis=0), float)
+
+    def members(self) -> Bools:
+        return np.unpackbits(self.packed, axis=2, count=self.regions).view(bool)

@@ -1,22 +1,40 @@
 """The protocol that every method follows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
-from scanlab.arrays import Array, Ints
+import numpy as np
+
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.maps.map import Map
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.outcomes import Outcomes
 from scanlab.methods.setting import Setting
 from scanlab.windows.registry import list_zones
 
+UNBOUNDED = "unbounded_"  # prefixes the arrays of the zones listed without their share bound
+
 
 class Sample(NamedTuple):
     """Consecutive replicates of one scenario."""
 
     counts: Ints  # [replicate, region]
+    seed: int = 0  # the study's
     stream: int = 0  # the scenario's random key
     first: int = 0  # the index of the first replicate
+
+
+class Cluster(NamedTuple):
+    """A cluster found in one data set."""
+
+    statistic: float
+    members: Bools  # [region]
+    centre: int
+    # For a method with a posterior; otherwise they follow from `members`.
+    membership: Floats | None = None  # [region] the probability of being in the cluster
+    risk: Floats | None = None  # [region] the fitted rate, relative to the map's
 
 
 class Method(ABC):
@@ -26,13 +44,21 @@ class Method(ABC):
     instance from the store. Making one must be cheap: put heavy work in cached properties.
     """
 
+    no_cluster = -np.inf  # the statistic of a data set in which nothing is found
+    calibration_variables: tuple[str, ...] = ()  # the outcomes that `calibrate` returns
+
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
 
     @classmethod
     def prepare(cls, map: Map, options: MethodOptions) -> dict[str, Array]:
         """What depends on the map alone. Raises `InputError` if the options do not suit it."""
-        return list_zones(options.window, map, options.bounds).to_arrays()
+        arrays = list_zones(options.window, map, options.bounds).to_arrays()
+        if options.secondary == "remove" and options.bounds.max_share is not None:
+            # A removal moves the bound, and brings larger zones within it.
+            unbounded = list_zones(options.window, map, replace(options.bounds, max_share=1.0))
+            arrays |= {UNBOUNDED + name: array for name, array in unbounded.to_arrays().items()}
+        return arrays
 
     @property
     @abstractmethod
@@ -47,3 +73,20 @@ class Method(ABC):
     @abstractmethod
     def most_likely(self, sample: Sample) -> Outcomes:
         """Each data set's statistic and most likely cluster."""
+
+    @abstractmethod
+    def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
+        """One data set's clusters, best first. Its counts may be fractional.
+
+        No cluster holds a region that is in `barred` when it is asked for: the caller adds
+        to that array between clusters.
+        """
+
+    def reach(self, sample: Sample, level: float) -> Bools:
+        """Whether each data set's statistic is at least `level`."""
+        return np.asarray(self.most_likely(sample)["statistic"][:, 0] >= level)
+
+    def calibrate(self, sample: Sample) -> Outcomes:
+        """What to keep of a separate set of null replicates, which `setting.calibration` holds
+        before any other replicate is analysed."""
+        return {}

@@ -3,13 +3,16 @@
 Kulldorff (1997), Communications in Statistics: Theory and Methods 26:1481–1496.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Array, Bools, Floats
 from scanlab.kernels.likelihood import Adjustment
-from scanlab.methods.method import Method, Sample
+from scanlab.kernels.single import best_step, fill_scores
+from scanlab.kernels.walk import data_sets
+from scanlab.methods.method import Cluster, Method, Sample
 from scanlab.methods.outcomes import Outcomes
 from scanlab.methods.search import Search
 
@@ -17,7 +20,7 @@ from scanlab.methods.search import Search
 class Scan(Method):
     """Also the base of the statistics that maximise an increasing function of a zone's LLR."""
 
-    no_cluster = 0.0  # the statistic of a data set in which no zone is a candidate
+    no_cluster = 0.0
 
     @cached_property
     def adjustment(self) -> Adjustment:
@@ -25,11 +28,13 @@ class Scan(Method):
 
     def llr_needed(self, score: float) -> Floats:
         """[step] the LLR at which a zone has this score."""
-        return np.full(self.setting.zones.region.size, score)
+        if self.adjustment.location.size == 0:
+            return np.full(self.setting.zones.region.size, score)
+        return self.adjustment.location + self.adjustment.scale * max(score, -1e300)
 
     @property
     def origin(self) -> float:
-        """A score that nearly every data set exceeds. Only speed depends on it."""
+        """A score some five below the usual maximum under the null. Only speed depends on it."""
         return 0.0
 
     @property
@@ -49,3 +54,26 @@ class Scan(Method):
         scores, steps = self.search.maxima(sample.counts)
         statistic = np.where(steps < 0, self.no_cluster, scores)
         return {"statistic": statistic[:, None], "zone": steps[:, None]}
+
+    def reach(self, sample: Sample, level: float) -> Bools:
+        return self.search.reach(sample.counts, level) | (level <= self.no_cluster)
+
+    def scores(self, counts: Array) -> Floats:
+        """[step] every zone's score in one data set; -inf if it is no candidate."""
+        llrs = self.setting.llrs(counts)
+        scores = np.empty_like(llrs)
+        fill_scores(self.adjustment, llrs, scores)
+        return scores
+
+    def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
+        zones, scores = self.setting.zones, self.scores(counts)
+        salt = data_sets(counts[None]).salt[0]
+        while True:
+            if barred.any():
+                scores[zones.sums(barred) > 0] = -np.inf
+            step = best_step(zones.tree, scores, salt)
+            if step < 0:
+                return
+            yield Cluster(
+                float(scores[step]), zones.members(np.array([step]))[0], zones.centre(step)
+            )

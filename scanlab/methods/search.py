@@ -12,11 +12,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from scanlab.arrays import Floats, Ints
+from scanlab.arrays import Bools, Floats, Ints
 from scanlab.kernels.likelihood import Adjustment, Likelihood
-from scanlab.kernels.philox import region_keys
 from scanlab.kernels.thresholds import fill_quiet_ranges
-from scanlab.kernels.walk import DataSets, digest, walk, workspace
+from scanlab.kernels.walk import DataSets, data_sets, walk, workspace
 from scanlab.windows.zones import Zones
 
 _RUNG_RATIO = 1.4
@@ -37,28 +36,15 @@ class Search:
         """`llr_needed(score)` gives each zone's LLR at that score. Maxima lie above `origin`."""
         self._zones, self._model, self._adjustment = zones, model, adjustment
         self._llr_needed, self._origin = llr_needed, origin
-        self._keys = region_keys(zones.regions).astype(np.uint32)
         self._largest_zone = int(zones.size.max(initial=0))
         self._largest_share = float(np.clip(model.share.max(initial=0), 0.01, 0.9))
         self._first_rung = 5
         entries = max(4, _CACHE_BYTES // (4 * zones.region.size + 1))
         self._quiet_ranges = lru_cache(entries)(self._compute_quiet_ranges)
 
-    def data_sets(self, counts: Ints) -> DataSets:
-        rows = len(counts)
-        data = DataSets(
-            np.ascontiguousarray(counts, np.int32),
-            np.empty(rows, np.int64),
-            np.empty(rows, np.uint64),
-            np.full(rows, -math.inf),
-            np.full(rows, -1, np.int32),
-        )
-        digest(data.counts, self._keys, data.total, data.salt)
-        return data
-
     def maxima(self, counts: Ints) -> tuple[Floats, Ints]:
         """Each data set's highest score and its step: -inf and -1 if no zone is a candidate."""
-        data = self.data_sets(counts)
+        data = data_sets(counts)
         rung = np.full(len(counts), self._first_rung)
         pending = np.arange(len(counts))
         while pending.size:
@@ -75,6 +61,12 @@ class Search:
         if len(counts):
             self._first_rung = int(np.median(self._rung(data.best_score)))
         return data.best_score, data.best_step
+
+    def reach(self, counts: Ints, level: float) -> Bools:
+        """Whether each data set has a score of at least `level`. One walk settles it."""
+        data = data_sets(counts)
+        self._walk(data, np.arange(len(counts)), level, level)
+        return data.best_score >= level
 
     def _floor(self, rung: int) -> float:
         return self._origin + _RUNG_RATIO ** (rung - 1) if rung else -math.inf

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from scanlab.errors import InputError
 from scanlab.report import map_figures, power_figures
 from scanlab.report.design import design, true_clusters
 from scanlab.report.page import Listing, Picture, Section, write_figures, write_page
@@ -23,6 +24,7 @@ _HEADINGS = {
     "versus": "Versus",
     "alpha": "α",
     "replicates": "Replicates",
+    "rank": "Rank",
     "group": "Group",
     "regions": "Regions",
 }
@@ -33,6 +35,8 @@ def write_report(
 ) -> Path:
     """Write the page, by default beside the store, and return its path."""
     path = path or Path(results.store.rstrip("/").removesuffix(".zarr") + ".html")
+    if not results.scenarios:
+        raise InputError(f"{results.store}: holds only the nulls of `scanlab detect`, not a study.")
     with house_style():
         alpha = results.alpha[0]
         sections = [design(results), true_clusters(results, _MOST_PANELS)]
@@ -99,6 +103,14 @@ def _power(results: Results, alpha: float) -> Section:
     curves = f"Power at α = {alpha:g}, with 95% Monte Carlo intervals.{note}"
     section = Section("Power", [Picture("power", power_figures.power_curves(drawn), curves)])
     section.blocks.append(_listing([*SCENARIO, "method", "alpha", "replicates"], columns, caption))
+    if any((options.max_clusters or 1) > 1 for options in results.methods.values()):
+        later = results.table("secondary-power").query("rank > 1")
+        counted = {f"Counted {how}": rows for how, rows in later.groupby("counted")}
+        caption = (
+            "How often a later cluster is significant: jointly with all earlier ones, or "
+            "separately. Beyond the number of true clusters this is a type I error."
+        )
+        section.blocks.append(_listing([*SCENARIO, "method", "alpha", "rank"], counted, caption))
     if len(paired := results.table("comparison")):
         caption = "Differences in power on the same data sets, with McNemar's exact test."
         listing = _listing(

@@ -10,11 +10,14 @@ import xarray as xr
 from scanlab.arrays import Floats
 from scanlab.errors import InputError, UnfinishedError
 from scanlab.maps.map import Map
-from scanlab.measures import critical_values, distribution
-from scanlab.methods.detected import Detected, DetectedZones
+from scanlab.measures import critical_values, distribution, gumbel_values
+from scanlab.methods.analysis import method_class
+from scanlab.methods.detected import Detected, DetectedSets, DetectedZones
+from scanlab.methods.method import Method
 from scanlab.methods.outcomes import Outcomes
 from scanlab.store import chunks, fixed
 from scanlab.store import manifest as manifests
+from scanlab.store.loading import Recipe, load_method
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.survey import take_stock
 from scanlab.study.cell import Cell
@@ -28,7 +31,7 @@ class Evidence:
         self.alphas = tuple(alphas or self.manifest.study["alpha"])
         if not all(0 < alpha < 1 for alpha in self.alphas):
             raise InputError(f"alpha should be between 0 and 1, not {list(self.alphas)}.")
-        self.cells = {cell.key: cell for cell in self.manifest.cells}
+        self.cells = self.manifest.cells_by_key
         self.damaged: set[tuple[str, int]] = set()  # chunks found so far, and left out
         self._zones = cache(self._read_zones)
         self._critical = cache(self._find_critical)
@@ -73,20 +76,34 @@ class Evidence:
     def zones(self, cell: Cell) -> Zones:
         return self._zones(cell.method.key)
 
+    def method(self, cell: Cell) -> Method:
+        with self._whole():
+            return load_method(self.nodes, Recipe.of(cell, self.manifest))
+
     def detected(self, cell: Cell, outcomes: Outcomes) -> Detected:
+        if "members" in outcomes:
+            return DetectedSets(len(self.map), outcomes["members"])
         return DetectedZones(self.zones(cell), outcomes["zone"])
 
     def trials(self, cell: Cell) -> Iterator[xr.Dataset]:
         """Each chunk's statistics and totals, and the l and s of its clusters."""
-        true = cell.scenario.true_regions(self.map)
+        options, true = cell.method.options, cell.scenario.true_regions(self.map)
+        if options.is_nested and max(self.alphas) > (options.nested_alpha or 1):
+            raise InputError(
+                f"method {cell.method.name} stopped its nested nulls once alpha = "
+                f"{options.nested_alpha:g} was decided, so it cannot decide a larger one."
+            )
         for replicates, outcomes in self.outcomes(cell):
             detected = self.detected(cell, outcomes)
             total = outcomes.get("total", np.full(len(replicates), int(cell.scenario.cases)))
             by_rank = {
                 "statistic": outcomes["statistic"],
+                "found": outcomes["statistic"] != method_class(options).no_cluster,
                 "l": detected.overlap(np.ones_like(true)).astype(int),
                 "s": detected.overlap(true).astype(int),
             }
+            if "p_value" in outcomes:
+                by_rank["p_value"] = outcomes["p_value"]
             yield xr.Dataset(
                 {name: (("replicate", "rank"), values) for name, values in by_rank.items()},
                 {"replicate": np.arange(replicates.start, replicates.stop)},
@@ -110,6 +127,8 @@ class Evidence:
 
     def _find_critical(self, key: str) -> xr.Dataset:
         null = self.cells[key]
+        if null.method.options.p_value == "gumbel":
+            return gumbel_values.critical_values(self.statistics(null), self.alphas)
         if null.wanted and min(self.alphas) * (null.replicates + 1) < 1 - 1e-9:
             raise InputError(
                 f"alpha {min(self.alphas):g} is below the smallest p-value that "

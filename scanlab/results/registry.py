@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from scanlab.results import null_tables as null
 from scanlab.results import trial_tables as trial
+from scanlab.results import zone_tables as zone
 from scanlab.results.rows import SCENARIO, TRIAL, Labelled
 
 
@@ -16,6 +17,7 @@ class Measure(NamedTuple):
 
 
 _NULL = ("method", "cases")
+_CRITICAL = ("critical_llr", "critical_low", "critical_high")
 
 # fmt: off
 MEASURES = {
@@ -43,5 +45,23 @@ MEASURES = {
         "where the most likely cluster falls under the null", ("multiplicity",)),
     "selection-summary": Measure(null.selection_summary, (*_NULL, "group"),
         "the same by edge, interior and quartile of multiplicity", ("regions",)),
+    "posterior-map": Measure(null.posterior_map, (*_NULL, "region"),
+        "mean posterior membership under the null"),
+    "secondary-power": Measure(trial.secondary_power, (*TRIAL, "counted", "rank"),
+        "power or type I error of the k-th cluster", ("true_clusters",)),
+    "cluster-power": Measure(zone.cluster_power, TRIAL,
+        "exact power for the true cluster itself to be significant", _CRITICAL),
+    "cluster-power-map": Measure(zone.cluster_power_map,
+        (*_NULL, "relative_risk", "radius", "alpha", "region"),
+        "the same for a circle around every region", _CRITICAL),
+    "gumbel-fit": Measure(zone.gumbel_fit, (*_NULL, "rank"),
+        "Cramér–von Mises criterion of GLASS's local fits, worst first",
+        ("zone", "size", "location", "scale")),
+    "gumbel-quantiles": Measure(zone.gumbel_quantiles, (*_NULL, "rank", "order"),
+        "Q–Q points of those fits", ("gumbel",)),
+    "attained-alpha": Measure(null.attained_alpha, (*_NULL, "fit_size", "distribution", "alpha"),
+        "true level of critical values fitted to few replicates", ("deviation", "fits")),
+    "attained-alpha-fits": Measure(null.attained_alpha_fits,
+        (*_NULL, "fit_size", "distribution", "alpha", "fit"), "the same, fit by fit"),
 }
 # fmt: on

@@ -14,6 +14,7 @@ from scanlab.measures import comparison as comparisons
 from scanlab.measures import distribution
 from scanlab.measures import extended_power as extended
 from scanlab.measures.extended_power import Penalty, Prior
+from scanlab.measures.secondary import power_by_rank
 from scanlab.results.evidence import Evidence
 from scanlab.results.rows import Labelled, labels
 from scanlab.study.cell import Cell
@@ -135,3 +136,9 @@ def _exceeding(evidence: Evidence, null: Cell) -> list[Array]:
                 replicates.start + np.flatnonzero(outcomes["statistic"][:, 0] - TIE > limit)
             )
     return [np.concatenate(indices) for indices in found]
+
+
+def secondary_power(evidence: Evidence) -> Labelled:
+    for cell in evidence.with_role("trial"):
+        power = power_by_rank(evidence.trials(cell), evidence.critical_for(cell), cell.ranks)
+        yield labels(cell) | {"true_clusters": len(cell.scenario.clusters)}, power

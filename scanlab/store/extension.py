@@ -16,7 +16,7 @@ from scanlab.study.plan import Plan, make_plan
 from scanlab.study.study import Study
 
 
-def fit(nodes: Nodes, study: Study) -> tuple[Plan, Manifest]:
+def fit(nodes: Nodes, study: Study, *, observed: bool) -> tuple[Plan, Manifest]:
     """The study's plan, and the manifest that the store will have with it. Writes nothing."""
     old = manifests.read(nodes)
 
@@ -27,7 +27,7 @@ def fit(nodes: Nodes, study: Study) -> tuple[Plan, Manifest]:
         return None
 
     with about(study.origin):
-        plan = make_plan(study, stored)
+        plan = make_plan(study, stored, observed=observed)
     return plan, _extended(nodes, old, plan)
 
 
@@ -104,10 +104,10 @@ def _definitions(manifest: Manifest) -> dict[str, dict[str, Any]]:
     named: dict[str, dict[str, Any]] = {"map": manifest.map.digests}
     for cell in manifest.cells:
         scenario = cell.scenario
-        named[""] = {"seed": scenario.seed}
+        named[""] = {"seed": scenario.seed, "cases.model": scenario.model}
         named[f"methods.{cell.method.name}"] = cell.method.definition
         if scenario.role == "trial":
-            named["cases"] = {"model": scenario.model, scenario.sampling: "given"}
+            named["cases"] = {scenario.sampling: "given"}
         if scenario.alternative is not None:
             name, clusters = f"alternatives.{scenario.alternative}", scenario.clusters
             named[name] = {"regions": [list(cluster.regions) for cluster in clusters]}

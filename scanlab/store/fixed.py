@@ -9,6 +9,7 @@ import numpy as np
 
 from scanlab.arrays import Array
 from scanlab.maps.map import Map
+from scanlab.methods.method import UNBOUNDED
 from scanlab.store.nodes import Damaged, Layout, Nodes
 from scanlab.study.scenario import Record
 
@@ -40,6 +41,7 @@ class MapRecord(Record):
     source: str
     geographic: bool
     polygons_geographic: bool
+    crs: str | None
     digests: dict[str, str]
     arrays: dict[str, ArrayRecord]
 
@@ -66,6 +68,7 @@ def describe_map(map: Map, arrays: Mapping[str, Array], digests: dict[str, str])
         source=map.source,
         geographic=map.geographic,
         polygons_geographic=map.polygons_geographic,
+        crs=map.crs,
         digests=digests,
         arrays={
             name: ArrayRecord.of(values, _DIMENSIONS.get(name, ("region",)))
@@ -75,11 +78,14 @@ def describe_map(map: Map, arrays: Mapping[str, Array], digests: dict[str, str])
 
 
 def describe_prepared(arrays: Mapping[str, Array]) -> dict[str, ArrayRecord]:
-    steps = len(arrays.get("parent", ()))
     return {
-        name: ArrayRecord.of(values, ("step" if len(values) == steps else f"{name}_index",))
+        name: ArrayRecord.of(values, (_prepared_dimension(name),))
         for name, values in arrays.items()
     }
+
+
+def _prepared_dimension(name: str) -> str:
+    return f"{UNBOUNDED}step" if name.startswith(UNBOUNDED) else "step"
 
 
 def read_map(nodes: Nodes, record: MapRecord, *, polygons: bool = True) -> Map:

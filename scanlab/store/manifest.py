@@ -2,6 +2,7 @@
 
 import platform
 from datetime import UTC, datetime
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
@@ -24,6 +25,10 @@ class Manifest(Record):
     prepared: dict[str, dict[str, ArrayRecord]]  # by method key
     cells: tuple[Cell, ...]
     provenance: tuple[dict[str, str], ...]  # an entry for each change of study or software
+
+    @cached_property
+    def cells_by_key(self) -> dict[str, Cell]:
+        return {cell.key: cell for cell in self.cells}
 
 
 def read(nodes: Nodes) -> Manifest | None:

@@ -14,6 +14,7 @@ class MethodRecord(Record):
     name: str
     definition: dict[str, Any]
     map: str  # a digest of the map
+    model: str
 
     @property
     def options(self) -> MethodOptions:
@@ -22,12 +23,15 @@ class MethodRecord(Record):
     @property
     def key(self) -> str:
         """Names the method in a store."""
-        return f"{slug(self.name)}-{digest([self.name, self.definition, self.map])[:12]}"
+        return (
+            f"{slug(self.name)}-{digest([self.name, self.definition, self.map, self.model])[:12]}"
+        )
 
 
 class Cell(Record):
     scenario: Scenario
     method: MethodRecord
+    calibrated_at: int | None = None  # the total of the calibration that the method is fitted to
     variables: tuple[str, ...]
     ranks: int
     regions: int
@@ -37,7 +41,16 @@ class Cell(Record):
 
     @property
     def key(self) -> str:
-        return f"{self.scenario.key}/{self.method.key}"
+        fitted = "" if self.calibrated_at is None else f"-at-{self.calibrated_at}"
+        return f"{self.scenario.key}/{self.method.key}{fitted}"
+
+    @property
+    def calibration_key(self) -> str | None:
+        """The cell that must be finished before this one can start."""
+        if self.calibrated_at is None:
+            return None
+        scenario = self.scenario.with_no_cluster("calibration", self.calibrated_at)
+        return self.model_copy(update={"scenario": scenario, "calibrated_at": None}).key
 
     @property
     def null_keys(self) -> list[str]:

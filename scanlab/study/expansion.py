@@ -29,7 +29,7 @@ _LATTICE = np.array(
 
 def trials(study: Study, map: Map) -> list[Scenario]:
     """The scenarios to be tested: each alternative, and one with no cluster for type I error."""
-    if study.cases is None:
+    if study.cases is None or not study.cases.amounts:
         raise InputError("cases: a simulation needs [cases], with total, expected or rate.")
     if study.cases.total and study.null.totals:
         raise InputError("null.totals: applies only when the total varies, not to cases.total.")
@@ -56,6 +56,8 @@ def trials(study: Study, map: Map) -> list[Scenario]:
             with about(scenario.label):
                 _check_drawable(scenario, map)
                 totals = _null_totals(scenario, map, study.null.totals)
+            if scenario.model == "bernoulli":
+                totals = tuple(sorted({min(total, int(map.baseline.sum())) for total in totals}))
             scenarios.append(scenario.model_copy(update={"null_totals": totals}))
     return scenarios
 
@@ -109,6 +111,13 @@ def _check_drawable(scenario: Scenario, map: Map) -> None:
         raise InputError("no region has any risk.")
     if scenario.sampling != "total" and (mean := scenario.means(map).sum()) > MOST_CASES:
         raise InputError(f"{mean:,.0f} cases are expected; the limit is {MOST_CASES:,}.")
+    if scenario.model != "bernoulli":
+        return
+    at_risk = map.baseline[scenario.risks(map) > 0].sum()
+    if scenario.sampling == "total" and scenario.amount > at_risk:
+        raise InputError(f"only {at_risk:,.0f} people are at risk, and each can be a case once.")
+    if scenario.sampling != "total" and scenario.rates(map).max() > 1:
+        raise InputError("under the Bernoulli model, rate × relative risk cannot exceed 1.")
 
 
 def _null_totals(scenario: Scenario, map: Map, given: tuple[int, ...] | None) -> tuple[int, ...]:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from scanlab.arrays import Array
-from scanlab.errors import InputError, about
+from scanlab.errors import about
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import analysis, method_class
 from scanlab.methods.method import Method
 from scanlab.methods.setting import Setting
+from scanlab.study import resolution
 from scanlab.study.cell import Cell, MethodRecord
 from scanlab.study.expansion import trials
 from scanlab.study.naming import digest, map_digests
@@ -20,54 +21,73 @@ _SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and ta
 _BYTES_A_CHUNK = 8_000_000
 _SECONDS_TO_DRAW_A_REGION = 4e-9
 
+# Gives the arrays that an earlier run prepared for a method key, if there are any.
+Stored = Callable[[str], dict[str, Array] | None]
+
 
 @dataclass(frozen=True)
 class Plan:
     study: Study
     map: Map
     prepared: dict[str, dict[str, Array]]  # by method key
-    cells: tuple[Cell, ...]
+    cells: tuple[Cell, ...]  # method by method, each after any that it depends on
     seconds: dict[str, float]  # by cell key: the rough cost of a replicate
 
 
-def make_plan(study: Study, stored: Callable[[str], dict[str, Array] | None]) -> Plan:
-    """`stored` gives the arrays that an earlier run prepared for a method key, if there are any."""
-    map = study.load_map()
+def make_plan(study: Study, stored: Stored, *, observed: bool = False) -> Plan:
+    """With `observed`, plan only the nulls for testing the map's own cases."""
+    map = resolution.map_of(study)
     map_digest = digest(map_digests(map))
-    scenarios = trials(study, map)
+    scenarios = [resolution.observed_scenario(study, map)] if observed else trials(study, map)
     prepared, cells, seconds = {}, {}, {}
-    for name, options in study.methods.items():
-        _check_alpha(study)
-        record = MethodRecord(name=name, definition=options.definition, map=map_digest)
+    for name in study.methods:
         with about(f"methods.{name}"):
+            options = resolution.options_of(study, name, observed=observed)
+            record = MethodRecord(
+                name=name, definition=options.definition, map=map_digest, model=study.model
+            )
             prepared[record.key] = stored(record.key) or method_class(options).prepare(map, options)
         method = build_method(record, map, prepared[record.key])
-        for scenario, replicates in _with_nulls(scenarios, study):
-            cell, cost = _cell(scenario, record, method, replicates, study.chunk_size)
-            cells[cell.key], seconds[cell.key] = cell, cost
+        for scenario, calibrated_at, replicates in _work(scenarios, study, method):
+            if not (observed and scenario.role == "trial"):
+                cell, cost = _cell(scenario, record, method, replicates, study.chunk_size)
+                cell = cell.model_copy(update={"calibrated_at": calibrated_at})
+                cells[cell.key], seconds[cell.key] = cell, cost
     return Plan(study, map, prepared, tuple(cells.values()), seconds)
 
 
-def build_method(record: MethodRecord, map: Map, prepared: Mapping[str, Array]) -> Method:
-    options = record.options
-    setting = Setting(map=map, options=options, prepared=prepared, baseline=map.baseline)
-    return method_class(options)(setting)
+def build_method(
+    record: MethodRecord,
+    map: Map,
+    prepared: Mapping[str, Array],
+    calibration: Mapping[str, Array] | None = None,
+) -> Method:
+    setting = Setting(
+        map=map,
+        options=record.options,
+        bernoulli=record.model == "bernoulli",
+        prepared=prepared,
+        baseline=map.baseline,
+        calibration=calibration or {},
+    )
+    return method_class(setting.options)(setting)
 
 
-def _check_alpha(study: Study) -> None:
-    needed = math.ceil(1 / min(study.alpha) - 1e-9) - 1
-    if study.null.replicates < needed:
-        raise InputError(
-            f"alpha: no Monte Carlo p-value from {study.null.replicates:,} null replicates can "
-            f"be as small as {min(study.alpha):g}. Raise null.replicates to at least {needed:,}."
-        )
-
-
-def _with_nulls(scenarios: list[Scenario], study: Study) -> Iterator[tuple[Scenario, int]]:
-    for total in sorted({total for trial in scenarios for total in trial.null_totals}):
-        yield scenarios[0].with_no_cluster("null", total), study.null.replicates
-    for trial in scenarios:
-        yield trial, study.replicates
+def _work(
+    scenarios: list[Scenario], study: Study, method: Method
+) -> Iterator[tuple[Scenario, int | None, int]]:
+    """Each scenario that a method needs, the total that it is calibrated at, and its replicates."""
+    for cases in dict.fromkeys(trial.cases for trial in scenarios):
+        alike = [trial for trial in scenarios if trial.cases == cases]
+        # One calibration serves the trials and their nulls, which keeps the test exact.
+        at = round(cases) if method.calibration_variables else None
+        if at is not None:
+            replicates = method.setting.options.calibration_replicates
+            yield alike[0].with_no_cluster("calibration", at), None, replicates
+        for total in sorted({total for trial in alike for total in trial.null_totals}):
+            yield alike[0].with_no_cluster("null", total), at, study.null.replicates
+        for trial in alike:
+            yield trial, at, study.replicates
 
 
 def _cell(

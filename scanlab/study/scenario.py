@@ -76,11 +76,19 @@ class Scenario(Record):
             risks[[map.position(id) for id in cluster.regions]] = cluster.relative_risk
         return risks
 
+    def rates(self, map: Map) -> Floats:
+        """[region] the cases expected per unit of baseline, when the total is not fixed."""
+        return self.cases / math.fsum(map.baseline) * self.risks(map)
+
     def means(self, map: Map) -> Floats:
-        """[region] the expected counts, when the total is not fixed."""
-        return self.cases / math.fsum(map.baseline) * map.baseline * self.risks(map)
+        return self.rates(map) * map.baseline
 
     def sampler(self, map: Map) -> samplers.Sampler:
+        bernoulli, total = self.model == "bernoulli", int(self.amount)
+        if self.sampling == "total" and bernoulli:
+            return samplers.without_replacement(total, map.baseline, self.risks(map))
         if self.sampling == "total":
-            return samplers.multinomial(int(self.amount), map.baseline * self.risks(map))
+            return samplers.multinomial(total, map.baseline * self.risks(map))
+        if bernoulli:
+            return samplers.independent_binomial(map.baseline, self.rates(map))
         return samplers.independent_poisson(self.means(map))

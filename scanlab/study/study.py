@@ -8,8 +8,9 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field
 
 from scanlab.bundled import locate
 from scanlab.errors import InputError, about
+from scanlab.maps.catalogue import CATALOGUE
 from scanlab.maps.map import Map
-from scanlab.methods.options import MethodOptions
+from scanlab.methods.options import MethodOptions, file_named
 from scanlab.schema import Count, Number, Several, Table, Whole, explain, read_toml
 from scanlab.study.tables import Alternative, Cases, MapSource, Null, Replicates
 
@@ -61,18 +62,40 @@ class Study(Table):
         """
         file = locate("studies", path)
         keys = {"name": file.stem} | read_toml(file)
-        with about(path):
+        return cls._from_keys(keys, overrides, str(path), file.parent)
+
+    @classmethod
+    def _from_keys(
+        cls, keys: dict[str, Any], overrides: Mapping[str, Any] | None, origin: str, folder: Path
+    ) -> Self:
+        with about(origin):
             for key, value in (overrides or {}).items():
                 _override(keys, key, value)
-            _resolve_paths(keys, file.parent)
+            _resolve_paths(keys, folder)
             study = cls(**keys)
-        study._file = str(path)
+        study._file = origin
         return study
+
+    @classmethod
+    def from_file_or_map(cls, source: str, *, overrides: Mapping[str, Any] | None = None) -> Self:
+        """A study file; or a map, by name or file, with the default circular scan."""
+        if source in CATALOGUE and not Path(source).is_file():
+            map = {"name": source}
+        elif Path(source).suffix.lower() not in ("", ".toml"):
+            map = {"file": source}
+        else:
+            return cls.from_file(source, overrides=overrides)
+        keys = {"name": Path(source).stem, "map": map, "methods": {"circular": {}}}
+        return cls._from_keys(keys, overrides, source, Path())
 
     @property
     def origin(self) -> str:
         """What to call the study in a message."""
         return self._file or self.name
+
+    @property
+    def model(self) -> str:
+        return "poisson" if self.cases is None else self.cases.model
 
     def load_map(self) -> Map:
         return self.map if isinstance(self.map, Map) else self.map.load()
@@ -98,3 +121,8 @@ def _resolve_paths(keys: dict[str, Any], folder: Path) -> None:
     source = keys.get("map")
     if isinstance(source, dict) and isinstance(source.get("file"), str):
         source["file"] = folder / Path(source["file"]).expanduser()
+    methods = keys.get("methods")
+    for method in methods.values() if isinstance(methods, dict) else ():
+        for key, value in method.items() if isinstance(method, dict) else ():
+            if path := file_named(key, value):
+                method[key] = value.replace(path, str(folder / Path(path).expanduser()))

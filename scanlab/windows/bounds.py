@@ -40,7 +40,7 @@ class Reach:
         self._likely_count = 32
 
     def around(self, centre: int) -> tuple[Ints, Floats]:
-        """Its regions, nearest first, and their distances."""
+        """Its regions, nearest first, and their distances followed by that of the next region."""
         count = self._likely_count
         while True:
             regions, distances = self._distances.nearest(centre, count)
@@ -52,6 +52,7 @@ class Reach:
                 break
             count *= 2
         # Equidistant regions enter together or not at all.
-        inside = distances < distances[~allowed].min(initial=math.inf)
+        beyond = distances[~allowed].min(initial=math.inf)
+        inside = distances < beyond
         self._likely_count = int(1.25 * inside.sum()) + 8
-        return regions[inside], distances[inside]
+        return regions[inside], np.append(distances[inside], beyond)

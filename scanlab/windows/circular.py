@@ -12,8 +12,8 @@ def circular_zones(map: Map, bounds: Bounds) -> Zones:
     return every_circle(map, bounds)[0].distinct()
 
 
-def every_circle(map: Map, bounds: Bounds) -> tuple[Zones, Floats]:
-    """A chain of circles per centre, repeats included, and the radius at each step."""
+def every_circle(map: Map, bounds: Bounds) -> tuple[Zones, Floats, Floats]:
+    """A chain of circles per centre, repeats included, and the radii between which each lasts."""
     reach = Reach(map, bounds)
     # A sample of centres tells at once what listing them all would take minutes to tell.
     sample = np.unique(np.linspace(0, len(map) - 1, 64).astype(int))
@@ -23,7 +23,8 @@ def every_circle(map: Map, bounds: Bounds) -> tuple[Zones, Floats]:
     chains, radii = [], []
     for centre in range(len(map)):
         regions, distances = reach.around(centre)
-        ends_a_tie = np.diff(distances, append=np.inf) > 0
+        ends_a_tie = np.diff(distances) > 0
         chains.append((regions, np.arange(regions.size) - 1, ends_a_tie))
         radii.append(distances)
-    return join(len(map), chains), np.concatenate(radii)
+    inner, outer = [each[:-1] for each in radii], [each[1:] for each in radii]
+    return join(len(map), chains), np.concatenate(inner), np.concatenate(outer)

@@ -9,7 +9,13 @@ import numpy as np
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.errors import InputError
 from scanlab.kernels.philox import region_keys
-from scanlab.kernels.tree import Tree, add_ancestors, add_descendants, mark_members
+from scanlab.kernels.tree import (
+    Tree,
+    add_ancestors,
+    add_descendants,
+    mark_members,
+    raise_to_descendants,
+)
 
 MOST_STEPS = 20_000_000  # each takes some 100 bytes in every worker
 
@@ -60,6 +66,13 @@ class Zones:
         """[region] the sum of a value over the zones that hold the region."""
         return np.bincount(self.region, self._subtree_sums(by_step), self.regions).astype(float)
 
+    def largest_through(self, by_step: Floats) -> Floats:
+        """[region] the maximum of a value over the zones that hold the region."""
+        maxima, largest = by_step.copy(), np.full(self.regions, -np.inf)
+        raise_to_descendants(self.parent, maxima)
+        np.maximum.at(largest, self.region, maxima)
+        return largest
+
     def _subtree_sums(self, by_step: Array) -> Floats:
         sums = by_step.astype(float)
         add_descendants(self.parent, sums)
@@ -71,20 +84,36 @@ class Zones:
         mark_members(self.region, self.parent, steps.astype(np.int32), members)
         return members
 
-    def only(self, wanted: Bools) -> tuple["Zones", Ints]:
-        """The tree cut back to the wanted zones, and which of the steps it keeps."""
+    def centre(self, step: int) -> int:
+        """The region that the zone grew from."""
+        return int(self.region[np.flatnonzero(self.parent[: step + 1] < 0)[-1]])
+
+    def find(self, keys: Ints) -> Ints:
+        """The steps of the zones with these keys, or -1 where there is none."""
+        steps = np.flatnonzero(self.is_zone)
+        steps = steps[np.argsort(self.key[steps])]
+        nearest = steps[np.minimum(np.searchsorted(self.key[steps], keys), steps.size - 1)]
+        return np.where(self.key[nearest] == keys, nearest, -1)
+
+    def only(self, wanted: Bools) -> "Zones":
+        """The tree cut back to the wanted zones."""
         kept = np.flatnonzero(self._subtree_sums(wanted))
         new_index = np.full(self.parent.size + 1, -1, np.int32)  # the spare last one is for roots
         new_index[kept] = np.arange(kept.size)
         parent = new_index[self.parent[kept]]
-        return Zones(self.regions, self.region[kept], parent, wanted[kept]), kept
+        return Zones(self.regions, self.region[kept], parent, wanted[kept])
 
     def distinct(self) -> "Zones":
         """The same zones, with each set of regions counted once."""
         steps = np.flatnonzero(self.is_zone)
         first = np.zeros_like(self.is_zone)
         first[steps[np.unique(self.key[steps], return_index=True)[1]]] = True
-        return self.only(first)[0]
+        return self.only(first)
+
+
+def key_of(regions: int, members: Array | list[int]) -> int:
+    """The key of the zone with these regions."""
+    return int(region_keys(regions)[members].sum())
 
 
 def join(regions: int, trees: Sequence[tuple[Ints, Ints, Bools]]) -> Zones:

@@ -1,0 +1,42 @@
+"""An exponential that vectorises, and gives the same bits on every processor."""
+
+import math
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from scanlab.kernels.jit import inlined
+
+REACH = 700.0  # arguments are clipped to ± this, just short of overflow and of subnormals
+
+_LOG_2_HIGH, _LOG_2_LOW = math.log(2), 2.3190468138462996e-17
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the lowest bits
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+
+
+def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+# a × b + c with one rounding: asked for outright, so that no compiler has a choice.
+_fma = cast(Callable[[float, float, float], float], intrinsic(_multiply_add))
+
+
+@inlined
+def exp(x: float) -> float:
+    """eˣ = 2ᵏ eʳ with |r| ≤ log(2) / 2, to within a few units in the last place."""
+    x = min(max(x, -REACH), REACH)
+    rounded = _fma(x, 1 / _LOG_2_HIGH, _ROUNDER)
+    k = rounded - _ROUNDER
+    r = _fma(-k, _LOG_2_LOW, _fma(-k, _LOG_2_HIGH, x))
+    series = 0.0
+    for coefficient in _TAYLOR:
+        series = _fma(series, r, coefficient)
+    two_to_k = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    return float(series * two_to_k)

@@ -1,0 +1,159 @@
+"""WALR and WALRS: likelihood ratios averaged over zones, on the log scale.
+
+WALR is Σ w LR over all zones. WALRS is the largest, over regions, of the same average over
+the zones that hold the region. With the weights as a prior, w LR is a posterior over zones:
+the full one, or restricted to the zones that hold the region where WALRS peaks. The cluster
+is the regions whose probability of belonging is at least a half.
+Gangnon & Clayton (2004), Environmetrics 15:797–810, sections 2.2 and 2.4.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from scanlab.arrays import Array, Bools, Floats, Ints
+from scanlab.kernels import averages
+from scanlab.kernels.lanes import LANES
+from scanlab.kernels.likelihood import TIE
+from scanlab.kernels.philox import region_keys
+from scanlab.kernels.walk import data_sets
+from scanlab.maps.map import Map
+from scanlab.methods.method import Cluster, Method, Sample
+from scanlab.methods.options import MethodOptions
+from scanlab.methods.outcomes import Outcomes, packed
+from scanlab.methods.weights import log_weights, prepare_weighted
+
+_MIXER = 0x9E3779B97F4A7C15
+_LARGEST_SUM = 1e250  # beyond this, a term may have been clipped
+
+
+class Walr(Method):
+    no_cluster = 0.0
+
+    @classmethod
+    def prepare(cls, map: Map, options: MethodOptions) -> dict[str, Array]:
+        return prepare_weighted(map, options)
+
+    def statistic(self, log_average: Floats, log_peak_average: Floats) -> Floats:
+        return log_average
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        kept = ("membership",) if self.setting.options.keep_posterior else ()
+        return ("statistic", "members", *kept)
+
+    @property
+    def seconds(self) -> float:
+        return (3e-8 if self.setting.bernoulli else 2e-9) * self.setting.zones.region.size
+
+    @cached_property
+    def _log_weights(self) -> Floats:
+        return log_weights(self.setting)
+
+    @cached_property
+    def _prior_membership(self) -> Floats:
+        """[region] infinite, so that the region cannot be the peak, where it is really 0."""
+        prior = self.setting.zones.coverage(self.setting.prepared["weight"])
+        return np.where(prior > 0, prior, np.inf)
+
+    @cached_property
+    def _entries(self) -> list[Ints]:
+        """For each region, the steps that add it."""
+        region = self.setting.zones.region
+        ends = np.cumsum(np.bincount(region, minlength=len(self.setting.map)))
+        return np.split(np.argsort(region, kind="stable"), ends[:-1])
+
+    def _peaks(self, by_region: Floats, counts: Array) -> tuple[Ints, Floats]:
+        """Each data set's region of greatest average, and that average. Ties go by lot."""
+        average = by_region / self._prior_membership
+        greatest = average.max(axis=1)
+        lots = (region_keys(counts.shape[1]) ^ data_sets(counts).salt[:, None] << 32) * np.uint64(
+            _MIXER
+        )
+        tied = average >= greatest[:, None] * (1 - TIE)
+        return np.argmax(tied * (lots | 1), axis=1), greatest
+
+    def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
+        zones, llrs = self.setting.zones, self.setting.llrs(counts)
+        while True:
+            exponents = np.where(zones.sums(barred) > 0, -np.inf, llrs + self._log_weights)
+            if not llrs[exponents > -np.inf].any():
+                return
+            shift = exponents.max()
+            terms = np.exp(exponents - shift)
+            (peak,), greatest = self._peaks(zones.coverage(terms)[None], counts[None])
+            statistic = shift + self.statistic(np.log([terms.sum()]), np.log(greatest))[0]
+            if self.setting.options.posterior == "restricted":
+                terms *= zones.sums(np.arange(zones.regions) == peak)
+            posterior = terms / terms.sum()
+            membership = zones.coverage(posterior)
+            risk = self._risk(counts, posterior, llrs > 0)
+            yield Cluster(float(statistic), _likely(membership), int(peak), membership, risk)
+
+    def _risk(self, counts: Array, posterior: Floats, departs: Bools) -> Floats:
+        """[region] the posterior mean of the rate, relative to the whole map's."""
+        zones, share = self.setting.zones, self.setting.likelihood.share
+        part = zones.sums(counts / counts.sum())
+        inside = np.divide(part, share, out=np.ones_like(share), where=departs)
+        outside = np.divide(1 - part, 1 - share, out=np.ones_like(share), where=departs)
+        risk = (posterior * outside).sum() + zones.coverage(posterior * (inside - outside))
+        return np.asarray(np.maximum(risk, 0))
+
+    def most_likely(self, sample: Sample) -> Outcomes:
+        counts = sample.counts
+        statistic, membership = np.zeros(len(counts)), np.zeros(counts.shape)
+        tabulated = counts.sum(axis=1) < self.setting.likelihood.x_log_x.size
+        fast = np.flatnonzero(tabulated & (not self.setting.bernoulli))
+        slow = np.ones(len(counts), bool)
+        for first in range(0, fast.size, LANES):
+            rows = fast[first : first + LANES]
+            statistic[rows], membership[rows], slow[rows] = self._in_lanes(counts[rows])
+        for row in np.flatnonzero(slow):
+            found = next(self.clusters(counts[row], np.zeros(counts.shape[1], bool)), None)
+            statistic[row], membership[row] = (
+                (found.statistic, found.membership) if found else (0, 0)
+            )
+        return {
+            "statistic": statistic[:, None],
+            "members": packed(_likely(membership)[:, None]),
+            "membership": membership,
+        }
+
+    def _in_lanes(self, counts: Ints) -> tuple[Floats, Floats, Bools]:
+        """Statistics, memberships, and which data sets are too extreme or too flat for these."""
+        zones, model, rows = self.setting.zones, self.setting.likelihood, len(counts)
+        data = averages.batch(counts, int(zones.size.max()))
+        averages.sum_terms(zones.tree, model, self._log_weights, data)
+        whole, by_region = data.path_sums[0, :rows], data.by_region.T[:rows].copy()
+        unsure = ~((whole > 1 + TIE) & (whole < _LARGEST_SUM))
+        whole[unsure], by_region[unsure] = 1.0, 1.0
+        peaks, greatest = self._peaks(by_region, counts)
+        statistic = self.statistic(np.log(whole), np.log(greatest))
+        if self.setting.options.posterior == "restricted":
+            by_step = np.empty(zones.region.size)
+            for row in np.flatnonzero(~unsure):
+                entries, by_region[row] = self._entries[peaks[row]], 0.0
+                averages.sum_terms_through(
+                    zones.tree,
+                    zones.parent,
+                    model,
+                    self._log_weights,
+                    entries,
+                    counts[row],
+                    by_step,
+                    by_region[row],
+                )
+            whole = by_region[np.arange(rows), peaks]
+        return statistic, by_region / whole[:, None], unsure
+
+
+class Walrs(Walr):
+    def statistic(self, log_average: Floats, log_peak_average: Floats) -> Floats:
+        return log_peak_average
+
+
+def _likely(membership: Floats) -> Bools:
+    """The regions at least as likely as not to belong or, if there are none, the likeliest."""
+    enough = np.minimum(membership.max(axis=-1, keepdims=True), 0.5) - TIE
+    return np.asarray((membership >= enough) & (membership > 0))

@@ -1,0 +1,86 @@
+"""Detected clusters as GeoJSON and as a figure."""
+
+import json
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from scanlab.arrays import Array, Bools
+from scanlab.errors import InputError
+from scanlab.maps.map import Map
+from scanlab.report.formats import FORMATS, json_rows
+
+log = logging.getLogger(__name__)
+
+_MOST_DRAWN = 6
+
+
+def _members(map: Map, ids: list[str]) -> Bools:
+    members = np.zeros(len(map), bool)
+    members[[map.position(id) for id in ids]] = True
+    return members
+
+
+def _shapes(map: Map) -> Array:
+    """Polygons, or else centroids: in longitude and latitude, if the map tells how."""
+    points = map.polygons is None
+    shapes = shapely.points(map.x, map.y) if points else shapely.make_valid(map.polygons)
+    if map.geographic if points else map.polygons_geographic:
+        return np.asarray(shapes)
+    if map.crs is None:
+        log.warning("The map has no coordinate system: the GeoJSON is in the map's own units.")
+        return np.asarray(shapes)
+    import geopandas
+
+    return np.asarray(geopandas.GeoSeries(shapes, crs=map.crs).to_crs(4326).make_valid().array)
+
+
+def formatted(rows: pd.DataFrame, map: Map, format: str) -> str:
+    if format == "geojson":
+        return as_geojson(rows, map)
+    if format == "text" and "regions" in rows:
+        # Last, because a long list would push the numbers off the screen.
+        listed = [ids or "no cluster" for ids in rows.regions]
+        rows = rows.drop(columns="regions").assign(size=rows.regions.map(len), regions=listed)
+    return FORMATS[format](rows)
+
+
+def as_geojson(rows: pd.DataFrame, map: Map) -> str:
+    """A feature for each row, shaped as its region or regions."""
+    shapes, features = _shapes(map), []
+    for row in json_rows(rows):
+        ids = row["regions"] if "regions" in row else [row["region"]]
+        shape = shapely.orient_polygons(shapely.union_all(shapes[_members(map, ids)]))
+        geometry = shape.__geo_interface__ if ids else None
+        features.append({"type": "Feature", "properties": row, "geometry": geometry})
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
+
+
+def write_figure(clusters: pd.DataFrame, map: Map, alpha: float, path: Path) -> None:
+    """A map per method, of its most likely cluster and the other significant ones."""
+    from scanlab.report.map_figures import cluster_maps
+    from scanlab.report.page import write_file
+    from scanlab.report.style import house_style, rendered
+
+    shown = clusters[(clusters.p_value <= alpha) | (clusters["rank"] == 1)]
+    panels = {
+        method: [
+            (
+                f"{row.rank}: relative risk {row.relative_risk:.2f}, p = {row.p_value:.2g}",
+                _members(map, row.regions),
+            )
+            for row in rows.head(_MOST_DRAWN).itertuples()
+            if row.regions
+        ]
+        for method, rows in shown.groupby("method", sort=False)
+    }
+    with house_style():
+        write_file(path, rendered(cluster_maps(map, panels), path.suffix[1:].lower()))

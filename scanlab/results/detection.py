@@ -1,0 +1,155 @@
+"""Applies a study's methods to the map's observed cases."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scanlab.arrays import Floats
+from scanlab.errors import InputError, suggest
+from scanlab.maps.map import Map
+from scanlab.measures import p_values
+from scanlab.methods.method import Method
+from scanlab.methods.scan import Scan
+from scanlab.methods.secondary import Finding, Ranker
+from scanlab.methods.sequential import fitted_risk
+from scanlab.results.evidence import Evidence
+from scanlab.study.cell import Cell
+
+_MOST_ZONES = 1000
+
+
+@dataclass(frozen=True)
+class Test:
+    """One method, with its finished null."""
+
+    evidence: Evidence
+    null: Cell
+    counts: Floats
+
+    @cached_property
+    def method(self) -> Method:
+        return self.evidence.method(self.null)
+
+    def p_values(self, statistics: Floats) -> tuple[Floats, Floats]:
+        """And their standard errors. A statistic of -inf, for no cluster, has p = 1."""
+        gumbel = self.method.setting.options.p_value == "gumbel"
+        rule = p_values.from_gumbel if gumbel else p_values.monte_carlo
+        return rule(statistics, lambda: self.evidence.statistics(self.null))
+
+    def findings(self) -> list[tuple[Finding, float, float]]:
+        """With p-values and their errors. A sequential search ends where significance does."""
+        options = self.method.setting.options
+        found = Ranker(self.method).findings(self.counts, self.null.scenario.seed)
+        if not options.is_nested:
+            return self._against_the_null(list(found))
+        tested = self._against_the_null([first] if (first := next(found, None)) else [])
+        while (
+            tested and tested[-1][1] <= max(self.evidence.alphas) and (later := next(found, None))
+        ):
+            error = p_values.binomial_error(np.array(later.p_value), options.nested_replicates or 1)
+            tested.append(
+                (later, later.p_value, math.nan if options.p_value == "gumbel" else float(error))
+            )
+        return tested
+
+    def _against_the_null(self, found: list[Finding]) -> list[tuple[Finding, float, float]]:
+        p, errors = self.p_values(np.array([each.cluster.statistic for each in found]))
+        return list(zip(found, p.tolist(), errors.tolist(), strict=True))
+
+
+def _described(method: Method, counts: Floats, members: Any) -> dict[str, Any]:
+    """A set of regions in the data. Its relative risk is against the rest of the map."""
+    setting, total = method.setting, math.fsum(counts)
+    observed = math.fsum(counts[members])
+    expected = total * math.fsum(setting.baseline[members]) / math.fsum(setting.baseline)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        risk = np.float64(observed * (total - expected)) / (expected * (total - observed))
+    return {
+        "regions": setting.map.ids_at(np.flatnonzero(members)),
+        "observed": observed,
+        "expected": expected,
+        "relative_risk": float(risk),
+        "llr": setting.llr_of(members, counts),
+    }
+
+
+def clusters(test: Test) -> Iterator[dict[str, Any]]:
+    findings, map = test.findings(), test.method.setting.map
+    for rank, ((cluster, method, counts, _), p, error) in enumerate(findings, 1):
+        tested = {"statistic": cluster.statistic, "p_value": p, "mcse": error}
+        described = _described(method, counts, cluster.members)
+        yield {"rank": rank} | described | tested | {"centre": map.ids[cluster.centre]}
+    if not findings:
+        nothing = _described(test.method, test.counts, np.zeros(len(map), bool))
+        tested = {"statistic": test.method.no_cluster, "p_value": 1.0, "mcse": 0.0}
+        yield {"rank": 1} | nothing | tested | {"centre": None}
+
+
+def regions(test: Test) -> Iterator[dict[str, Any]]:
+    """Each cluster's membership and fitted risk, region by region.
+
+    `p_value` is that of the best zone through the region, where the method scores zones.
+    """
+    map = test.method.setting.map
+    p = np.full(len(map), np.nan)
+    if isinstance(test.method, Scan):
+        p = test.p_values(
+            test.method.setting.zones.largest_through(test.method.scores(test.counts))
+        )[0]
+    for rank, ((cluster, method, counts, _), _, _) in enumerate(test.findings(), 1):
+        membership = cluster.members * 1.0 if cluster.membership is None else cluster.membership
+        baseline = method.setting.baseline
+        risk = fitted_risk(cluster, counts, baseline)
+        if method.setting.options.secondary == "refit":  # on top of the earlier clusters' fit
+            risk = risk * np.divide(
+                baseline, map.baseline, out=np.ones(len(map)), where=map.baseline > 0
+            )
+        for region, id in enumerate(map.ids):
+            values = {"membership": membership[region], "risk": risk[region]}
+            yield (
+                {"rank": rank, "region": id}
+                | values
+                | {"p_value": p[region] if rank == 1 else math.nan}
+            )
+
+
+def zones(test: Test) -> Iterator[dict[str, Any]]:
+    """The best zones, overlapping or not, with their own adjusted p-values and critical LLRs."""
+    method = test.method
+    if not isinstance(method, Scan):
+        return
+    scores = method.scores(test.counts)
+    best = np.lexsort((method.setting.zones.size, -scores))[:_MOST_ZONES]
+    best = best[scores[best] > -np.inf]
+    p, errors = test.p_values(scores[best])
+    needed = method.llr_needed(test.evidence.critical(test.null).estimate.values[0])[best]
+    for place, members in enumerate(method.setting.zones.members(best)):
+        tested = {"statistic": scores[best[place]], "p_value": p[place], "mcse": errors[place]}
+        described = _described(method, test.counts, members)
+        yield {"rank": place + 1} | described | tested | {"critical_llr": needed[place]}
+
+
+TABLES: dict[str, Callable[[Test], Iterator[dict[str, Any]]]] = {
+    "clusters": clusters,
+    "regions": regions,
+    "zones": zones,
+}
+
+
+def check_table(table: str) -> None:
+    if table not in TABLES:
+        raise InputError(f"{table!r} is not a table of detect. {suggest(table, TABLES)}")
+
+
+def detection_table(evidence: Evidence, map: Map, table: str) -> pd.DataFrame:
+    assert map.cases is not None
+    tests = [Test(evidence, null, map.cases) for null in evidence.with_role("null") if null.wanted]
+    rows = [
+        {"method": test.null.method.name} | row for test in tests for row in TABLES[table](test)
+    ]
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["method", "rank"])

@@ -1,0 +1,89 @@
+"""Settles what a study leaves to its context, and refuses combinations that make no sense."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from scanlab.errors import InputError, listing
+from scanlab.maps.map import Map
+from scanlab.methods.options import MethodOptions
+from scanlab.study.scenario import Scenario
+from scanlab.study.study import Study
+from scanlab.study.tables import MOST_CASES
+
+log = logging.getLogger(__name__)
+
+
+def map_of(study: Study) -> Map:
+    """The study's map, as its model sees it."""
+    map = study.load_map()
+    if study.model != "bernoulli":
+        return map
+    if map.population is None:
+        raise InputError(
+            "cases.model: the Bernoulli model draws cases from among people, and the map has "
+            "only expected counts. Give it a population, or use the Poisson model."
+        )
+    problems = {"is not a whole number": map.population % 1 != 0}
+    if map.cases is not None:
+        problems["is less than the cases"] = map.cases > map.population
+    for problem, wrong in problems.items():
+        if wrong.any():
+            regions = listing(map.ids_at(np.flatnonzero(wrong)))
+            raise InputError(
+                f"cases.model is Bernoulli, but the population {problem} in {regions}."
+            )
+    if map.expected is not None:
+        log.warning("The Bernoulli model uses the population, and not the expected counts.")
+    return replace(map, expected=None)
+
+
+def observed_scenario(study: Study, map: Map) -> Scenario:
+    """Stands for the map's own cases."""
+    if map.cases is None:
+        raise InputError("map: has no observed cases. Give it a 'cases' column.")
+    total = round(math.fsum(map.cases))
+    if total > MOST_CASES:
+        raise InputError(f"map: has {total:,} cases; the limit is {MOST_CASES:,}.")
+    fixed = {"sampling": "total", "amount": total, "cases": total, "null_totals": (total,)}
+    return Scenario.model_validate(
+        fixed | {"role": "trial", "seed": study.seed, "model": study.model}
+    )
+
+
+def options_of(study: Study, name: str, *, observed: bool) -> MethodOptions:
+    """A method's options, with the defaults for observed data or for simulations."""
+    options = study.methods[name]
+    clusters = options.max_clusters or (10 if observed else 1)
+    settled: dict[str, object] = {"max_clusters": clusters if clusters > 1 else None}
+    options = options.model_copy(update=settled | ({"keep_posterior": False} if observed else {}))
+    if options.secondary == "refit" and study.model == "bernoulli":
+        raise InputError(
+            "secondary = 'refit' works on expected counts, so it needs the Poisson model."
+        )
+    _check_alpha(study, options, study.null.replicates, "null.replicates")
+    if not options.is_nested:
+        return options
+    replicates = options.nested_replicates or (
+        min(study.null.replicates, 99_999) if observed else 999
+    )
+    _check_alpha(study, options, replicates, "nested_replicates")
+    # Observed data get exact p-values. A simulation needs only the decisions.
+    exact = observed or options.p_value == "gumbel"
+    alpha = 1.0 if exact else options.nested_alpha or max(study.alpha)
+    if alpha < max(study.alpha):
+        raise InputError(f"nested_alpha must be at least the largest alpha, {max(study.alpha):g}.")
+    return options.model_copy(update={"nested_replicates": replicates, "nested_alpha": alpha})
+
+
+def _check_alpha(study: Study, options: MethodOptions, replicates: int, key: str) -> None:
+    if options.p_value == "gumbel":
+        if replicates < 2:
+            raise InputError(f"a Gumbel distribution cannot be fitted to one value. Raise {key}.")
+    elif replicates < (needed := math.ceil(1 / min(study.alpha) - 1e-9) - 1):
+        raise InputError(
+            f"no Monte Carlo p-value from {replicates:,} replicates can be as small as alpha = "
+            f"{min(study.alpha):g}. Raise {key} to at least {needed:,}, or use p_value = 'gumbel'."
+        )

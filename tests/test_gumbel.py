@@ -1,0 +1,61 @@
+"""Gumbel p-values and critical values, and the α that fitted critical values attain."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from scanlab.measures import attained_alpha, gumbel_values, p_values
+from tests import reference
+from tests.helpers import Z
+from tests.test_measures import assert_errors_are_honest
+
+
+def test_gumbel_values_are_those_of_the_moment_fit(full_results):
+    null = full_results.replicates("gumbel").statistic.values[:, 0]
+    fitted = stats.gumbel_r(*reference.gumbel_parameters(null.tolist()))
+    critical = full_results.critical_values().estimate.sel({"method": "gumbel"})
+    assert critical.item() == pytest.approx(fitted.isf(0.05))
+    trials = full_results.replicates("gumbel", "hot").statistic.values[:, 0]
+    p, _ = p_values.from_gumbel(trials, lambda: np.array_split(null, 7))
+    assert p == pytest.approx(fitted.sf(trials))
+    assert full_results.power().estimate.sel({"method": "gumbel"}).item() == pytest.approx(
+        np.mean(p <= 0.05)
+    )
+    assert p_values.from_gumbel(np.array([1e4]), lambda: [null])[0] > 0
+
+
+def test_gumbel_errors_match_repeated_fits():
+    rng = np.random.default_rng(1)
+    nulls = rng.gumbel(5, 1.2, (500, 999))
+    assert_errors_are_honest([gumbel_values.critical_values([null], [0.001]) for null in nulls])
+    p, errors = np.array([p_values.from_gumbel(np.array([8.5]), lambda n=n: [n]) for n in nulls])[
+        ..., 0
+    ].T
+    assert abs(np.sqrt(np.mean(errors**2)) / p.std() - 1) < Z / np.sqrt(2 * 500)
+
+
+def test_attained_alpha_equals_plain_fits_and_counts():
+    null = np.random.default_rng(2).gumbel(5, 1.2, 5000)
+    alphas = [0.05, 0.001]
+    ours = attained_alpha.by_fit(lambda: np.array_split(null, 13), alphas, 99, 7)
+    assert ours.sizes["fit"] == 7
+    for fit in range(7):
+        own = slice(99 * fit, 99 * fit + 99)
+        sample, rest = null[own], np.delete(null, own)
+        limits = [
+            stats.gumbel_r(*reference.gumbel_parameters(sample.tolist())).isf(alphas),
+            stats.gamma(*stats.gamma.fit(sample, floc=0)).isf(alphas),
+            stats.lognorm(*stats.lognorm.fit(sample, floc=0)).isf(alphas),
+            stats.norm(*stats.norm.fit(sample)).isf(alphas),
+        ]
+        expected = [[np.mean(rest > limit) for limit in pair] for pair in limits]
+        expected.append([np.mean(rest > np.sort(sample)[-5]), np.nan])
+        assert ours.estimate.values[fit] == pytest.approx(np.array(expected), nan_ok=True)
+
+
+def test_plain_monte_carlo_attains_alpha():
+    null = np.random.default_rng(3).exponential(size=200_000)
+    mean = attained_alpha.over_fits(attained_alpha.by_fit(lambda: [null], [0.05], 99, 1000))
+    plain = mean.sel(distribution="monte-carlo")
+    assert abs(plain.estimate.item() - 0.05) < Z * plain.mcse.item()
+    assert plain.deviation.item() == pytest.approx(stats.beta(5, 95).std(), rel=Z / np.sqrt(1000))
