@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from scanlab.execution.runner import execute
+from scanlab.execution.resources import Resources, shard_of
+from scanlab.execution.runner import execute, execute_here
 from scanlab.execution.workload import Workload
 from scanlab.maps.map import Map
 from scanlab.results.detection import check_table, detection_table
@@ -20,35 +21,42 @@ from scanlab.study.study import Study
 _SECONDS_WORTH_WORKERS = 8
 
 
-def default_store(study: Study) -> str:
-    return f"results/{slug(study.name)}.zarr"
-
-
-def assess(study: Study, store: str | Path | None = None) -> Workload:
-    """What `run` would have to do. Nothing is written."""
-    return Workload.assess(study, Nodes(str(store or default_store(study))))
-
-
 def run(
     study: Study,
     store: str | Path | None = None,
     client: Any = None,
     *,
     workers: int | None = None,
+    cluster: str | Path | None = None,
+    shard: tuple[int, int] | None = None,
+    max_time: float | str | None = None,
     progress: bool = True,
 ) -> Results:
     """Compute what the store lacks of the study, and return the results.
 
     Args:
-        store: A zarr store, new or from an earlier run. By default `results/NAME.zarr`.
-        client: A `distributed.Client` to run on. By default local workers are started and
-            stopped.
-        workers: How many local workers. By default one per core.
+        store: A folder or an address such as `s3://bucket/study.zarr`, new or from an earlier
+            run. By default `results/NAME.zarr`.
+        client: A `distributed.Client` to run on. By default workers are started and stopped.
+        workers: How many to start. By default one per core, or as the cluster config says.
+        cluster: A cluster config: a file, or a bundled name.
+        shard: `(i, n)` computes only the i-th of n parts, counting from 0.
+        max_time: Seconds, or text such as "45m", within which to stop.
         progress: Whether to show progress on standard error.
+
+    Raises:
+        InputError: The study, the map or an argument is wrong. Nothing was written.
+        UnfinishedError: Work is left. Calling again resumes it.
     """
-    workload = assess(study, store)
-    execute(workload, client=client, workers=workers, progress=progress)
-    return open(workload.nodes.location)
+    resources = Resources(
+        client=client,
+        workers=workers,
+        cluster=cluster,
+        shard=shard,
+        max_time=max_time,
+        progress=progress,
+    )
+    return run_with(study, store, resources)
 
 
 def open(store: str | Path) -> Results:
@@ -63,6 +71,7 @@ def detect(
     *,
     table: str = "clusters",
     workers: int | None = None,
+    cluster: str | Path | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Apply the study's methods to the map's observed cases.
@@ -75,28 +84,40 @@ def detect(
 
     The other arguments are those of `run`. A small null is computed without workers.
     """
-    return detect_on_map(study, store, client, tables=[table], workers=workers, progress=progress)[
-        1
-    ][0]
+    resources = Resources(client=client, workers=workers, cluster=cluster, progress=progress)
+    _, (frame,) = detect_on_map(study, store, resources, [table])
+    return frame
+
+
+def assess(study: Study, store: str | Path | None, resources: Resources) -> Workload:
+    """What `run` would have to do. Nothing is written."""
+    nodes = Nodes(str(store or f"results/{slug(study.name)}.zarr"))
+    return Workload.assess(study, nodes, shard=shard_of(resources.shard))
+
+
+def run_with(study: Study, store: str | Path | None, resources: Resources) -> Results:
+    workload = assess(study, store, resources)
+    execute(workload, resources)
+    return Results(workload.nodes.location)
 
 
 def detect_on_map(
-    study: Study,
-    store: str | Path | None,
-    client: Any,
-    *,
-    tables: Sequence[str],
-    workers: int | None,
-    progress: bool = True,
+    study: Study, store: str | Path | None, resources: Resources, tables: Sequence[str]
 ) -> tuple[Map, list[pd.DataFrame]]:
     """The map, and several of `detect`'s tables from one null."""
     for table in tables:
         check_table(table)
-    with TemporaryDirectory(prefix="scanlab-") as folder:
+    # Workers on other machines are likelier to share the working folder than the temporary one.
+    elsewhere = any(
+        each is not None for each in (resources.client, resources.scheduler, resources.cluster)
+    )
+    with TemporaryDirectory(
+        prefix=".scanlab-", dir="." if elsewhere and not store else None
+    ) as folder:
         workload = Workload.assess(study, Nodes(str(store or folder)), observed=True)
-        inline = (
-            client is None and workers is None and workload.rough_seconds < _SECONDS_WORTH_WORKERS
-        )
-        execute(workload, client=client, workers=workers, progress=progress, inline=inline)
+        if elsewhere or resources.workers or workload.rough_seconds > _SECONDS_WORTH_WORKERS:
+            execute(workload, resources)
+        else:
+            execute_here(workload)
         evidence, map = Evidence(workload.nodes), workload.plan.map
         return map, [detection_table(evidence, map, table) for table in tables]

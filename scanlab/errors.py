@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+RESUME = "Finished chunks are kept: run the same command to resume."
+
 
 class InputError(ValueError):
     """Something the user supplied is wrong. The message says what, and how to mend it."""
@@ -46,3 +48,8 @@ def listing(items: Iterable[object], *, most: int = 8) -> str:
     quoted = [repr(str(item)) for item in items]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def missing_extra(what: str, extra: str, *packages: str) -> InputError:
+    command = " ".join(f'"{package}"' for package in packages)
+    return InputError(f"{what} needs scanlab's {extra!r} extra. Install it: pip install {command}")

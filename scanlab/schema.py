@@ -94,6 +94,16 @@ def explain(error: ValidationError) -> str:
     return f"{key.lstrip('.')}: {what}" if key else what
 
 
+def override(table: dict[str, Any], dotted: str, value: Any) -> None:
+    """Set a key such as "null.replicates" in nested tables."""
+    *parents, last = dotted.split(".")
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise InputError(f"cannot set {dotted}: {parent} is not a table.")
+    table[last] = value
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()

@@ -3,10 +3,12 @@ import sys
 
 import pytest
 
+import scanlab
 from scanlab.cli import main
-from scanlab.execution.local import local_client
+from scanlab.execution.resources import Resources
 from scanlab.methods.registry import STATISTICS
-from tests.helpers import run, small_study
+from tests.helpers import file_times, run, small_study, stored_outcomes
+from tests.processes import LONG_STUDY, chunk_of, finished_records
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +32,7 @@ def pytest_runtest_makereport(item):
 @pytest.fixture(scope="session")
 def client():
     """Two real worker processes, shared by the tests."""
-    with local_client(2) as connected:
+    with Resources(workers=2).connected() as connected:
         yield connected
 
 
@@ -68,3 +70,35 @@ def cli(monkeypatch, capsys, tmp_path):
         return stopped.value.code, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="session")
+def long_study(tmp_path_factory):
+    """A study file with 60 chunks, long enough to interrupt."""
+    path = tmp_path_factory.mktemp("long") / "long.toml"
+    path.write_text(LONG_STUDY)
+    return path
+
+
+@pytest.fixture(scope="session")
+def undisturbed_store(long_study, client):
+    return run(scanlab.Study.from_file(long_study), long_study.with_suffix(".zarr"), client).store
+
+
+@pytest.fixture(scope="session")
+def undisturbed(undisturbed_store):
+    return stored_outcomes(undisturbed_store)
+
+
+@pytest.fixture
+def assert_resumes(long_study, client, undisturbed):
+    """Checks that the long study finishes as if nothing had happened, leaving sound chunks be."""
+
+    def check(store, spoilt=()):
+        sound = set(map(chunk_of, finished_records(store))) - set(map(chunk_of, spoilt))
+        before = {path: time for path, time in file_times(store).items() if chunk_of(path) in sound}
+        run(scanlab.Study.from_file(long_study), store, client)
+        assert stored_outcomes(store) == undisturbed
+        assert before.items() <= file_times(store).items()
+
+    return check

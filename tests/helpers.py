@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from functools import cache
 from itertools import combinations
 from pathlib import Path
@@ -83,7 +84,11 @@ def command(*arguments, cwd=None, **options):
 
 def stored_outcomes(store):
     """Every per-replicate array, read by xarray alone."""
-    with xr.open_datatree(store, engine="zarr", consolidated=False) as tree:
+    with warnings.catch_warnings():
+        # zarr remarks on the scraps that a killed writer leaves.
+        warnings.filterwarnings("ignore", r"Object at .*\.partial")
+        tree = xr.open_datatree(store, engine="zarr", consolidated=False)
+    with tree:
         return {
             f"{node.path}/{name}": values.values.tobytes()
             for node in tree["outcomes"].leaves

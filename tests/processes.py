@@ -1,6 +1,8 @@
 """Starts scanlab as a real process, and watches or kills it."""
 
+import json
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -40,6 +42,16 @@ def finished_records(store):
     return [p for p in Path(store).glob("outcomes/*/*/completion/c.*") if p.suffix != ".partial"]
 
 
+def chunk_of(path):
+    """The cell and the chunk that a file belongs to."""
+    return path.parents[1], path.name.split(".")[1]
+
+
+def listening(processes):
+    sockets = [socket for process in processes for socket in process.net_connections()]
+    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
 def is_alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -59,3 +71,29 @@ def started(*arguments, program=SCANLAB, **options):
                 for each in [*process.children(recursive=True), process]:
                     with suppress(psutil.NoSuchProcess):
                         each.kill()
+
+
+@contextmanager
+def own_scheduler(folder, worker_environment=None):
+    """A scheduler and a worker, started as a user would: the scheduler's process and address."""
+    dask, file = [sys.executable, "-m", "dask"], Path(folder, "scheduler.json")
+    private = [
+        "--host",
+        "127.0.0.1",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        file,
+    ]
+    quiet = {
+        "program": dask,
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.DEVNULL,
+        "cwd": folder,
+    }
+    with (
+        started("scheduler", "--port", 0, *private, **quiet) as scheduler,
+        started("worker", "--nthreads", 2, *private, env=worker_environment, **quiet),
+    ):
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        yield scheduler, json.loads(file.read_text())["address"]

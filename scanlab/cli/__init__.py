@@ -2,10 +2,20 @@
 
 import logging
 import os
+import signal
 import sys
 
 from scanlab.cli.commands import app
-from scanlab.errors import InputError, UnfinishedError
+from scanlab.errors import RESUME, InputError, UnfinishedError
+
+
+class _Terminated(BaseException):
+    """Unwinds like Ctrl-C, so that workers and their jobs are stopped on the way out."""
+
+
+def _terminate(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise _Terminated
 
 
 def main() -> None:
@@ -14,8 +24,11 @@ def main() -> None:
     log.addHandler(logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)
     log.propagate = False
+    # Dask's client logs a traceback for what is then reported in a sentence.
+    logging.getLogger("distributed.client").disabled = True
     # No kernel calls BLAS, whose idle threads only cost processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    earlier = signal.signal(signal.SIGTERM, _terminate)
     try:
         app(prog_name="scanlab")
     except InputError as error:
@@ -24,3 +37,8 @@ def main() -> None:
     except UnfinishedError as error:
         log.error("%s", error)
         sys.exit(1)
+    except _Terminated:
+        log.error("Terminated. %s", RESUME)
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,11 +1,15 @@
 """Arguments that several commands share."""
 
+import logging
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import time
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from scanlab.errors import InputError
+from scanlab.errors import RESUME, InputError
 
 StudyName = Annotated[str, Argument(help="A study file, or the name of a bundled study.")]
 Store = Annotated[str, Argument(help="A store made by `scanlab run`.")]
@@ -13,25 +17,45 @@ Format = Annotated[
     Literal["text", "csv", "json", "markdown", "latex"], Option(help="How to print.")
 ]
 Workers = Annotated[int | None, Option(help="How many workers. By default one per core.")]
+Cluster = Annotated[str | None, Option(help="A cluster config: a file, or a bundled name.")]
+Scheduler = Annotated[str | None, Option(help="A running Dask scheduler: address or JSON file.")]
+MaxTime = Annotated[str | None, Option(help="Stop cleanly within this, such as 45m or 12:00:00.")]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Override a key, as in null.replicates=999."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key, as in null.replicates=999 or cluster.workers=8.",
+    ),
 ]
 
 
-def overrides(settings: list[str] | None) -> dict[str, Any]:
-    """Values are read as TOML, or else as text.
+def overrides(settings: list[str] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The study's keys, and the cluster config's. Values are read as TOML, or else as text.
 
-    >>> overrides(["alpha=[0.05, 0.01]", "map.name=grid"])
-    {'alpha': [0.05, 0.01], 'map.name': 'grid'}
+    >>> overrides(["alpha=[0.05, 0.01]", "cluster.options.queue=short"])
+    ({'alpha': [0.05, 0.01]}, {'options.queue': 'short'})
     """
-    values = {}
+    study: dict[str, Any] = {}
+    cluster: dict[str, Any] = {}
     for setting in settings or ():
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not (key and equals):
             raise InputError(f"--set takes KEY=VALUE, not {setting!r}.")
         try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
+            value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            values[key] = text
-    return values
+            value = text
+        if isinstance(value, time):  # a wall time such as 02:00:00
+            value = text
+        (cluster if key.startswith("cluster.") else study)[key.removeprefix("cluster.")] = value
+    return study, cluster
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        logging.getLogger(__name__).warning("Interrupted. %s", RESUME)
+        raise

@@ -7,7 +7,18 @@ from typing import Annotated, Literal
 from typer import Argument, Context, Exit, Option, Typer
 
 import scanlab
-from scanlab.cli.arguments import Format, Settings, Store, StudyName, Workers, overrides
+from scanlab.cli.arguments import (
+    Cluster,
+    Format,
+    MaxTime,
+    Scheduler,
+    Settings,
+    Store,
+    StudyName,
+    Workers,
+    overrides,
+    resumable,
+)
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +51,10 @@ def run(
     study: StudyName,
     out: Annotated[str | None, Option(help="The store. By default results/NAME.zarr.")] = None,
     workers: Workers = None,
+    cluster: Cluster = None,
+    scheduler: Scheduler = None,
+    shard: Annotated[str | None, Option(metavar="I/N", help="Do part I of N, from 0.")] = None,
+    max_time: MaxTime = None,
     settings: Settings = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the work, and do none.")] = False,
     report: Annotated[bool, Option(help="Write the HTML report beside the store.")] = True,
@@ -49,19 +64,30 @@ def run(
 
     Run it again to resume, or after adding replicates, methods or relative risks.
     """
+    from scanlab.execution.resources import Resources
+
+    study_keys, cluster_keys = overrides(settings)
+    resources = Resources(
+        workers=workers,
+        cluster=cluster,
+        cluster_overrides=cluster_keys,
+        scheduler=scheduler,
+        shard=shard,
+        max_time=max_time,
+    )
     from scanlab import api
     from scanlab.report import stocktaking
     from scanlab.report.formats import FORMATS
 
-    loaded = scanlab.Study.from_file(study, overrides=overrides(settings))
+    loaded = scanlab.Study.from_file(study, overrides=study_keys)
     if dry_run:
-        print(stocktaking.dry_run(api.assess(loaded, out)))
+        print(stocktaking.dry_run(api.assess(loaded, out, resources), resources))
         return
-    try:
-        results = api.run(loaded, out, workers=workers)
-    except KeyboardInterrupt:
-        log.warning("Interrupted. Finished chunks are kept: run the same command to resume.")
-        raise
+    with resumable():
+        results = api.run_with(loaded, out, resources)
+    if shard is not None:
+        log.info("Shard %s is done. `scanlab status %s` tells of the rest.", shard, results.store)
+        return
     print(FORMATS[format](results.table("power")), flush=True)
     # Only a table for reading shares standard output with anything else.
     tell = print if format == "text" else log.info
@@ -70,6 +96,7 @@ def run(
         from scanlab.report.study_report import write_report
 
         tell(f"Report: {write_report(results)}")
+    raise Exit(int(results.caveat is not None))
 
 
 @app.command()
@@ -83,10 +110,10 @@ def status(
     from scanlab.report.formats import FORMATS
     from scanlab.store.survey import survey
 
-    stocks = survey(store, verify=verify)
-    print(FORMATS[format](stocktaking.stock_table(stocks)))
-    (print if format == "text" else log.info)("\n" + stocktaking.verdict(stocks))
-    raise Exit(int(any(stock.unfinished for stock in stocks)))
+    found = survey(store, verify=verify)
+    print(FORMATS[format](stocktaking.stock_table(found.stocks)))
+    (print if format == "text" else log.info)("\n" + stocktaking.verdict(found))
+    raise Exit(int(not found.is_complete))
 
 
 @app.command()
@@ -150,18 +177,25 @@ def detect(
     figure: Annotated[Path | None, Option(help="Draw the clusters in a PNG, SVG or PDF.")] = None,
     out: Annotated[str | None, Option(help="A store to keep the null replicates in.")] = None,
     workers: Workers = None,
+    cluster: Cluster = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
 ) -> None:
     """Apply the study's methods to the map's observed cases."""
     from scanlab import api
+    from scanlab.execution.resources import Resources
     from scanlab.report import detections
 
-    loaded = scanlab.Study.from_file_or_map(study, overrides=overrides(settings))
+    study_keys, cluster_keys = overrides(settings)
+    resources = Resources(
+        workers=workers, cluster=cluster, cluster_overrides=cluster_keys, scheduler=scheduler
+    )
+    loaded = scanlab.Study.from_file_or_map(study, overrides=study_keys)
     tables = [table]
     if figure is not None:
         detections.check_figure_path(figure)
         tables.append("clusters")
-    map, frames = api.detect_on_map(loaded, out, None, tables=tables, workers=workers)
+    map, frames = api.detect_on_map(loaded, out, resources, tables)
     print(detections.formatted(frames[0], map, format))
     if figure is not None:
         detections.write_figure(frames[1], map, max(loaded.alpha), figure)

@@ -1,32 +1,106 @@
-"""Feeds a workload's tasks to Dask, a few at a time, and gathers their ends."""
+"""Feeds a workload's tasks to Dask, a few at a time, and gathers their ends.
 
+The graph has an edge from each calibration chunk to every task that is fitted to it. Only a
+window of it is in the scheduler at once, however many replicates there are.
+"""
+
+import errno
+import logging
+import time
+from contextlib import suppress
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
+from typing import Any
 
 from distributed import Client, Future
 
+from scanlab.errors import RESUME, UnfinishedError
+from scanlab.execution.checks import check_scheduler, check_workers
 from scanlab.execution.progress import Progress
 from scanlab.execution.task import Task, compute_chunk
 from scanlab.execution.workload import Workload
+from scanlab.redaction import described
+from scanlab.store import failures
+
+log = logging.getLogger(__name__)
+
+RETRIES = 2
+_TASKS_A_THREAD = 4
+_SECONDS_BETWEEN_ROLL_CALLS = 1.0
+_SECONDS_BETWEEN_REMINDERS = 300.0
 
 
-def compute(workload: Workload, client: Client, progress: Progress) -> None:
-    waiting = workload.tasks()
-    running: dict[Future[int], tuple[Task, int]] = {}
-    ended: SimpleQueue[Future[int]] = SimpleQueue()
-    calibrations: dict[str | None, list[Future[int]]] = {}
-    while True:
-        room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
-        for task, lacking in islice(waiting, max(room, 0)):
-            needs = calibrations.get(task.cell.calibration_key, [])
-            future = client.submit(compute_chunk, task, *needs, pure=False)
-            if task.cell.scenario.role == "calibration":
-                calibrations.setdefault(task.cell.key, []).append(future)
-            future.add_done_callback(ended.put)
-            running[future] = task, lacking
-        if not running:
+class Feeder:
+    def __init__(
+        self, workload: Workload, client: Client, progress: Progress, most_workers: int
+    ) -> None:
+        self._workload, self._client, self._progress = workload, client, progress
+        self._waiting = workload.tasks()
+        self._running: dict[Future[int], tuple[Task, int]] = {}
+        self._ended: SimpleQueue[Future[int]] = SimpleQueue()
+        self._calibrations: dict[str | None, list[Future[int]]] = {}
+        self._threads: dict[str, int] = {}  # by checked worker
+        self._most_workers = most_workers
+        self._last_roll_call = self._last_reminder = -float("inf")
+        self.failed: list[str] = []
+
+    def run(self, deadline: float) -> None:
+        try:
+            check_scheduler(self._client)
+            while time.monotonic() < deadline:
+                self._call_the_roll()
+                if self._threads and not self._top_up():
+                    return
+                with suppress(Empty):
+                    self._settle(self._ended.get(timeout=0.1))
+            raise UnfinishedError(f"Stopped at the time limit. {RESUME}")
+        except OSError as error:
+            raise UnfinishedError(f"Lost the scheduler ({described(error)}). {RESUME}") from None
+        finally:
+            for future in self._running:
+                future.release()
+
+    def _call_the_roll(self) -> None:
+        """Check the workers that are new. No task is submitted until there is one."""
+        if self._client.status != "running":
+            raise ConnectionError("the connection closed")
+        now = time.monotonic()
+        if self._threads and now - self._last_roll_call < _SECONDS_BETWEEN_ROLL_CALLS:
             return
-        future = ended.get()
-        task, lacking = running.pop(future)
-        future.result()
-        progress.advance(lacking, lacking * workload.plan.seconds[task.cell.key])
+        self._last_roll_call = now
+        threads = self._client.nthreads()
+        if new := sorted(threads.keys() - self._threads.keys()):
+            check_workers(self._client, new, self._workload.nodes.absolute)
+        self._threads = threads
+        if not threads and now - self._last_reminder > _SECONDS_BETWEEN_REMINDERS:
+            self._last_reminder = now
+            log.info("Waiting for workers. If none comes, look at the queue and the jobs' logs.")
+
+    def _top_up(self) -> bool:
+        """Submit tasks until the window is full, and tell whether any is left to wait for."""
+        # Counting workers yet to come is what lets an adaptive deployment see the need for them.
+        window = _TASKS_A_THREAD * max(sum(self._threads.values()), self._most_workers)
+        for task, lacking in islice(self._waiting, max(window - len(self._running), 0)):
+            needs = self._calibrations.get(task.cell.calibration_key, [])
+            future = self._client.submit(compute_chunk, task, *needs, pure=False, retries=RETRIES)
+            if task.cell.scenario.role == "calibration":
+                self._calibrations.setdefault(task.cell.key, []).append(future)
+            self._running[future] = task, lacking
+            future.add_done_callback(self._ended.put)
+        return bool(self._running)
+
+    def _settle(self, future: Future[int]) -> None:
+        task, lacking = self._running.pop(future)
+        if future.cancelled():
+            raise ConnectionError("it dropped a task")
+        if future.status != "error":
+            self._progress.advance(lacking, lacking * self._workload.plan.seconds[task.cell.key])
+            return
+        error: Any = future.exception()
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            raise UnfinishedError(f"The store's disk is full. Make room. {RESUME}")
+        self.failed.append(f"{task.cell.label}, chunk {task.chunk}: {described(error)}")
+        if len(self.failed) == 1:
+            log.warning("A chunk failed, and the rest go on. %s", self.failed[0])
+        with suppress(OSError):  # the store may be the very thing that is failing
+            failures.record(self._workload.nodes, task.cell, task.chunk, described(error))

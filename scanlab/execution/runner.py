@@ -1,49 +1,58 @@
 """Runs a workload from start to end."""
 
+import errno
 import logging
-from contextlib import nullcontext
-from typing import Any
 
-from scanlab.errors import InputError
+from scanlab.errors import InputError, UnfinishedError
 from scanlab.execution.progress import showing
+from scanlab.execution.resources import Resources
 from scanlab.execution.task import compute_chunk
 from scanlab.execution.workload import Workload
+from scanlab.redaction import described
 from scanlab.store import extension
 
 log = logging.getLogger(__name__)
 
 
-def execute(
-    workload: Workload, *, client: Any, workers: int | None, progress: bool, inline: bool = False
-) -> None:
-    """With `inline`, the tasks run in this process: for work that is over before workers start."""
-    if workers is not None and workers < 1:
-        raise InputError(f"workers should be at least 1, not {workers}.")
+def _ready_the_store(workload: Workload) -> None:
     try:
         extension.apply(workload.nodes, workload.plan, workload.manifest)
     except OSError as error:
-        raise InputError(f"{workload.nodes.location}: cannot be written: {error}.") from None
-    if inline:
-        for task, _ in workload.tasks():
-            compute_chunk(task)
-        return
-    from dask.system import CPU_COUNT
+        message = f"{workload.nodes.location}: cannot be written: {described(error)}"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise UnfinishedError(f"{message}. Make room, and run again.") from None
+        raise InputError(message) from None
 
-    from scanlab.execution.graph import compute
-    from scanlab.execution.local import local_client
 
+def execute_here(workload: Workload) -> None:
+    """In this process: for work that would be over before workers had started."""
+    _ready_the_store(workload)
+    for task, _ in workload.tasks():
+        compute_chunk(task)
+
+
+def execute(workload: Workload, resources: Resources) -> None:
+    """Raises `UnfinishedError` if any of the work is left."""
+    _ready_the_store(workload)
+    to_do, tasks = workload.replicates_to_do, workload.task_count
+    done = workload.replicates_done
     log.info(
-        "%s replicates to compute in %s tasks; %s are already in the store.",
-        *(
-            f"{n:,}"
-            for n in (workload.replicates_to_do, workload.task_count, workload.replicates_done)
-        ),
+        f"{to_do:,} replicates to compute in {tasks:,} tasks; {done:,} are already in the store."
     )
-    if not workload.task_count:
+    if not tasks:
         return
-    workers = min(workers or CPU_COUNT, workload.task_count)
+    from scanlab.execution.graph import RETRIES, Feeder
+
+    most_workers = resources.deployment.workers if resources.deployment else 1
     with (
-        nullcontext(client) if client else local_client(workers) as connected,
-        showing(workload.replicates_to_do, workload.rough_seconds, visible=progress) as shown,
+        resources.connected(tasks) as client,
+        showing(to_do, workload.rough_seconds, visible=resources.progress) as progress,
     ):
-        compute(workload, connected, shown)
+        feeder = Feeder(workload, client, progress, most_workers)
+        feeder.run(resources.deadline)
+    if feeder.failed:
+        raise UnfinishedError(
+            f"{len(feeder.failed):,} of {tasks:,} chunks failed, each after {RETRIES} retries; the "
+            f"rest are stored. The first: {feeder.failed[0]}\nSee them all with `scanlab status "
+            f"{workload.nodes.location}`. Mend the cause, and run again to compute only those."
+        )

@@ -9,6 +9,7 @@ from scanlab.store.loading import Recipe
 from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Nodes
 from scanlab.store.survey import Stock, take_stock
+from scanlab.study.cell import Cell
 from scanlab.study.plan import Plan
 from scanlab.study.study import Study
 
@@ -21,18 +22,23 @@ class Workload:
     stocks: list[Stock]
 
     @classmethod
-    def assess(cls, study: Study, nodes: Nodes, *, observed: bool = False) -> "Workload":
+    def assess(
+        cls, study: Study, nodes: Nodes, *, observed: bool = False, shard: tuple[int, int] = (0, 1)
+    ) -> "Workload":
         """Check the study against the store, and every finished chunk against its checksum."""
         plan, manifest = extension.fit(nodes, study, observed=observed)
         wanted = [cell for cell in manifest.cells if cell.wanted]
-        return cls(nodes, plan, manifest, [take_stock(nodes, cell, verify=True) for cell in wanted])
+        stocks = [
+            take_stock(nodes, cell, verify=True, only=own) for cell, own in _dealt(wanted, *shard)
+        ]
+        return cls(nodes, plan, manifest, stocks)
 
     def tasks(self) -> Iterator[tuple[Task, int]]:
         """Each task with the replicates that it has to compute, made as it is needed."""
         for stock in self.stocks:
             recipe = Recipe.of(stock.cell, self.manifest)
             for chunk, lacking in stock.unfinished.items():
-                yield Task(self.nodes.location, stock.cell, chunk, recipe), lacking
+                yield Task(self.nodes.absolute, stock.cell, chunk, recipe), lacking
 
     @property
     def task_count(self) -> int:
@@ -58,3 +64,18 @@ class Workload:
             return outcomes
         prepared = self.plan.prepared.values()
         return outcomes + sum(array.nbytes for arrays in prepared for array in arrays.values())
+
+
+def _dealt(cells: list[Cell], shard: int, shards: int) -> Iterator[tuple[Cell, range]]:
+    """A shard's chunks, dealt in turn whatever is finished, so that all shards agree.
+
+    Each shard takes the whole of a calibration, since it cannot wait for the others.
+    """
+    dealt = 0
+    for cell in cells:
+        chunks = cell.chunks(cell.wanted)
+        if cell.scenario.role == "calibration":
+            yield cell, chunks
+        else:
+            yield cell, chunks[(shard - dealt) % shards :: shards]
+            dealt += len(chunks)

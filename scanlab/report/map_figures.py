@@ -41,7 +41,8 @@ def map_panels(map: Map, count: int) -> tuple[Figure, list[Axes]]:
 
 def draw_regions(axes: Axes, map: Map, **colouring: Any) -> PathCollection:
     border = 0.3 if len(map) < 1000 else 0.0
-    regions = PathCollection(_paths(map), edgecolors="#777777", linewidths=border, **colouring)
+    colouring = {"edgecolors": "#777777"} | colouring
+    regions = PathCollection(_paths(map), linewidths=border, **colouring)
     axes.add_collection(regions)
     axes.autoscale()
     axes.margins(0.01)
@@ -58,7 +59,9 @@ def cluster_maps(map: Map, clusters: Mapping[str, Sequence[tuple[str, Bools]]]) 
         colours = [COLOURS[(place + 1) % 6] for place in range(len(sets))]
         for colour, (_, regions) in reversed(list(zip(colours, sets, strict=True))):
             fill[regions] = colour
-        draw_regions(axes, map, facecolors=list(fill))
+        # Grey borders would hide a cluster of very small regions.
+        borders = np.where(fill == _PLAIN, "#999999", fill)
+        draw_regions(axes, map, facecolors=list(fill), edgecolors=list(borders))
         axes.set_title(title)
         if sets:
             keys = [Patch(color=colour) for colour in colours]

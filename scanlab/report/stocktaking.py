@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from scanlab.errors import listing
+from scanlab.execution.resources import Resources
 from scanlab.execution.workload import Workload
-from scanlab.report.formats import as_text
-from scanlab.store.survey import Stock
+from scanlab.report.formats import as_text, printable
+from scanlab.store.survey import Stock, Survey
 
 
 def stock_table(stocks: Iterable[Stock]) -> pd.DataFrame:
@@ -18,21 +20,31 @@ def stock_table(stocks: Iterable[Stock]) -> pd.DataFrame:
             "done": stock.done,
             "chunks_missing": len(stock.unfinished),
             "chunks_damaged": len(stock.damaged),
+            "chunks_failed": len(stock.failed),
         }
         for stock in stocks
     ]
     return pd.DataFrame(rows)
 
 
-def verdict(stocks: list[Stock]) -> str:
-    done, wanted = sum(stock.done for stock in stocks), sum(stock.cell.wanted for stock in stocks)
-    if done == wanted:
+def verdict(survey: Survey) -> str:
+    """The errors of failed chunks, and whether the study is complete."""
+    lines = [survey.other_damage] if survey.other_damage else []
+    for stock in survey.stocks:
+        by_error: dict[str, list[int]] = {}
+        for chunk, error in stock.failed.items():
+            by_error.setdefault(error, []).append(chunk)
+        for error, chunks in by_error.items():
+            lines.append(printable(f"Failed: {stock.cell.label}, chunk {listing(chunks)}: {error}"))
+    done, wanted = sum(s.done for s in survey.stocks), sum(s.cell.wanted for s in survey.stocks)
+    if survey.is_complete:
         return f"Complete: {done:,} replicates."
-    return f"Unfinished: {done:,} of {wanted:,} replicates are done. Run the study again to finish."
+    unfinished = f"Unfinished: {done:,} of {wanted:,} replicates are done."
+    return "\n".join([*lines, f"{unfinished} Run the study again to finish."])
 
 
-def dry_run(workload: Workload) -> str:
-    table = stock_table(workload.stocks).drop(columns="chunks_damaged")
+def dry_run(workload: Workload, resources: Resources) -> str:
+    table = stock_table(workload.stocks).drop(columns=["chunks_damaged", "chunks_failed"])
     scenarios = len({stock.cell.scenario.key for stock in workload.stocks})
     return "\n".join(
         [
@@ -43,5 +55,14 @@ def dry_run(workload: Workload) -> str:
             f"Already done: {workload.replicates_done:,} replicates",
             f"To do: {workload.replicates_to_do:,} replicates in {workload.task_count:,} tasks",
             f"Disk needed: about {workload.bytes_to_write / 1e6:,.1f} MB, before compression",
+            *_deployment(resources),
         ]
     )
+
+
+def _deployment(resources: Resources) -> list[str]:
+    deployment = resources.deployment if resources.cluster else None
+    if deployment is None:
+        return []
+    how_many = f"{'' if deployment.config.adapt is None else 'up to '}{deployment.workers}"
+    return [f"Deployment: {deployment.config.kind}, {how_many} workers", "", deployment.description]

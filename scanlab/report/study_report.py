@@ -13,6 +13,7 @@ from scanlab.report.page import Listing, Picture, Section, write_figures, write_
 from scanlab.report.style import house_style
 from scanlab.results.results import Results
 from scanlab.results.rows import SCENARIO
+from scanlab.store.locations import is_remote
 from scanlab.study.naming import slug
 
 _MOST_PANELS = 12
@@ -33,8 +34,9 @@ _HEADINGS = {
 def write_report(
     results: Results, path: Path | None = None, *, figures: Path | None = None, format: str = "png"
 ) -> Path:
-    """Write the page, by default beside the store, and return its path."""
-    path = path or Path(results.store.rstrip("/").removesuffix(".zarr") + ".html")
+    """Write the page, by default beside a local store or else in results/, and return its path."""
+    beside = Path(results.store.rstrip("/").removesuffix(".zarr") + ".html")
+    path = path or ("results" / Path(beside.name) if is_remote(results.store) else beside)
     if not results.scenarios:
         raise InputError(f"{results.store}: holds only the nulls of `scanlab detect`, not a study.")
     with house_style():

@@ -60,7 +60,7 @@ class Evidence:
 
     def outcomes(self, cell: Cell) -> Iterator[tuple[range, Outcomes]]:
         """Each whole chunk's replicate indices and outcomes."""
-        for chunk in cell.chunks(cell.replicates):
+        for chunk in sorted(chunks.recorded(self.nodes, cell) & set(cell.chunks(cell.replicates))):
             try:
                 found = chunks.read(self.nodes, cell, chunk)
             except Damaged:

@@ -5,6 +5,7 @@ their values. Extending a chunk leaves its earlier replicates as they were, so t
 stays true until the new one replaces it.
 """
 
+import re
 import zlib
 
 import numpy as np
@@ -32,7 +33,6 @@ def _record_layout(cell: Cell) -> Layout:
 def declare(nodes: Nodes, cell: Cell) -> None:
     """Create or enlarge the cell's arrays."""
     group = group_of(cell)
-    nodes.write_group("outcomes")
     nodes.write_group(f"outcomes/{cell.scenario.key}")
     labels = cell.scenario.model_dump(include={"role", "alternative", "relative_risk", "cases"})
     nodes.write_group(group, labels | {"method": cell.method.name})
@@ -58,6 +58,12 @@ def write(nodes: Nodes, cell: Cell, chunk: int, outcomes: Outcomes) -> None:
         nodes.write_chunk(f"{group}/{name}", _layout(cell, name), chunk, outcomes[name])
     record = np.array([[len(outcomes[cell.variables[0]]), _checksum(cell, chunk, outcomes)]])
     nodes.write_chunk(f"{group}/completion", _record_layout(cell), chunk, record)
+
+
+def recorded(nodes: Nodes, cell: Cell) -> set[int]:
+    """The chunks that have a completion record, sound or not."""
+    names = nodes.list_names(f"{group_of(cell)}/completion")
+    return {int(match[1]) for name in names if (match := re.fullmatch(r"c\.(\d+)\.0", name))}
 
 
 def _record(nodes: Nodes, cell: Cell, chunk: int) -> tuple[int, int]:

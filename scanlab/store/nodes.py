@@ -7,6 +7,7 @@ deleted. Chunks are read and written whole, by their declared layout.
 import json
 import math
 from collections.abc import Mapping
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ import numpy as np
 import zarr
 from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import LocalStore, StorePath
+from zarr.storage import StorePath
 
 from scanlab.arrays import Array
+from scanlab.store.locations import absolute, is_remote, open_store
 
 
 class Damaged(Exception):
@@ -59,18 +61,27 @@ class Nodes:
 
     def __init__(self, location: str) -> None:
         self.location = location
-        self._store = LocalStore(Path(location))
-        # zarr would otherwise create the folder on the first read.
-        self._store._is_open = True
+        self.absolute = absolute(location)
+        self._store = open_store(self.absolute)
 
     def is_vacant(self) -> bool:
         """Whether nothing is there, but for the scraps of a writer that was killed."""
-        path = Path(self.location)
-        if not path.is_dir():
-            return not path.exists()
-        return all(entry.match("zarr.*.partial") for entry in path.iterdir())
+        if not is_remote(self.location) and Path(self.location).is_file():
+            return False
+        return all(fnmatch(name, "zarr.*.partial") for name in self.list_names(""))
 
-    def read_metadata(self, path: str) -> dict[str, Any] | None:
+    def list_names(self, path: str) -> list[str]:
+        async def names() -> list[str]:
+            return [name async for name in self._store.list_dir(path)]
+
+        return sync(names())
+
+    def read_attributes(self, path: str) -> dict[str, Any]:
+        """Empty if the node is missing or unreadable."""
+        attributes = (self._read_metadata(path) or {}).get("attributes")
+        return attributes if isinstance(attributes, dict) else {}
+
+    def _read_metadata(self, path: str) -> dict[str, Any] | None:
         stored = sync(self._metadata_key(path).get(default_buffer_prototype()))
         try:
             metadata = None if stored is None else json.loads(stored.to_bytes())
@@ -110,6 +121,6 @@ class Nodes:
 
     def _write_metadata(self, path: str, metadata: dict[str, Any]) -> None:
         text = json.dumps(metadata, allow_nan=False)
-        if self.read_metadata(path) != json.loads(text):
+        if self._read_metadata(path) != json.loads(text):
             content = default_buffer_prototype().buffer.from_bytes(text.encode())
             sync(self._metadata_key(path).set(content))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from scanlab.arrays import Array
-from scanlab.errors import about
+from scanlab.errors import InputError, about
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import analysis, method_class
 from scanlab.methods.method import Method
@@ -18,6 +18,7 @@ from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 
 _SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and tasks few
+_MOST_CHUNKS = 200_000  # in a cell
 _BYTES_A_CHUNK = 8_000_000
 _SECONDS_TO_DRAW_A_REGION = 4e-9
 
@@ -109,4 +110,9 @@ def _cell(
     # The size ignores the number of replicates, since a later run may ask for far more.
     fitting = min(_SECONDS_A_CHUNK / seconds, _BYTES_A_CHUNK / cell.bytes_per_replicate)
     size = size or 2 ** int(math.log2(max(fitting, 1)))
+    if replicates > size * _MOST_CHUNKS:
+        raise InputError(
+            f"{replicates:,} replicates in chunks of {size:,} exceed the limit of "
+            f"{_MOST_CHUNKS:,} chunks. Raise chunk_size."
+        )
     return cell.model_copy(update={"chunk_size": size}), seconds

@@ -11,7 +11,7 @@ from scanlab.errors import InputError, about
 from scanlab.maps.catalogue import CATALOGUE
 from scanlab.maps.map import Map
 from scanlab.methods.options import MethodOptions, file_named
-from scanlab.schema import Count, Number, Several, Table, Whole, explain, read_toml
+from scanlab.schema import Count, Number, Several, Table, Whole, explain, override, read_toml
 from scanlab.study.tables import Alternative, Cases, MapSource, Null, Replicates
 
 
@@ -70,7 +70,7 @@ class Study(Table):
     ) -> Self:
         with about(origin):
             for key, value in (overrides or {}).items():
-                _override(keys, key, value)
+                override(keys, key, value)
             _resolve_paths(keys, folder)
             study = cls(**keys)
         study._file = origin
@@ -106,15 +106,6 @@ class Study(Table):
         if isinstance(self.map, Map):
             return keys | {"map": {"object": self.map.name}}
         return keys | {"map": self.map.model_dump(mode="json", exclude_none=True)}
-
-
-def _override(table: dict[str, Any], dotted: str, value: Any) -> None:
-    *parents, last = dotted.split(".")
-    for parent in parents:
-        table = table.setdefault(parent, {})
-        if not isinstance(table, dict):
-            raise InputError(f"cannot set {dotted}: {parent} is not a table.")
-    table[last] = value
 
 
 def _resolve_paths(keys: dict[str, Any], folder: Path) -> None:

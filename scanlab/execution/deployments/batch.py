@@ -1,0 +1,112 @@
+"""Workers as jobs in a batch queue, through dask-jobqueue."""
+
+import inspect
+import re
+import shutil
+from contextlib import ExitStack
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import dask
+import platformdirs
+from distributed import Security
+
+from scanlab.errors import InputError
+from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
+
+
+def wall_seconds(kind: str, walltime: str) -> int:
+    """A wall time, read as its queue reads it.
+
+    >>> [wall_seconds("slurm", text) for text in ("30", "30:00", "1:00:00", "1-12")]
+    [1800, 1800, 3600, 129600]
+    >>> wall_seconds("lsf", "1:30"), wall_seconds("pbs", "90")
+    (5400, 90)
+    """
+    if not re.fullmatch(r"(\d+-)?\d+(:\d+){0,2}", walltime):
+        raise InputError(f"cluster options: walltime should be like 02:00:00, not {walltime!r}.")
+    days, _, clock = walltime.rpartition("-")
+    parts = [int(part) for part in clock.split(":")]
+    if days:
+        parts += [0] * (3 - len(parts))
+    elif (kind == "lsf" and len(parts) < 3) or (kind == "slurm" and len(parts) == 1):
+        parts.append(0)  # these end in minutes
+    return 86400 * int(days or 0) + sum(part * 60**i for i, part in enumerate(reversed(parts)))
+
+
+class Batch(Deployment):
+    extra = ("hpc", "dask-jobqueue", "cryptography")
+
+    def _setting(self, name: str, default: Any = None) -> Any:
+        """From the cluster config, or else from the user's Dask configuration."""
+        section = self.config.options.get("config_name", self.config.kind)
+        configured = dask.config.get(f"jobqueue.{section}.{name}", None)
+        return self.config.options.get(name, default if configured is None else configured)
+
+    def options(self) -> dict[str, Any]:
+        keys = platformdirs.user_cache_path("scanlab") / "tls"
+        private_dashboard = {"dashboard_address": f"{LOOPBACK}:0"}
+        return self.config.options | {
+            # Dask replaces a job that has ended only if it held one process.
+            "processes": self._setting("processes", 1),
+            "security": self._security(),
+            "shared_temp_directory": self._setting("shared_temp_directory", str(keys)),
+            "scheduler_options": private_dashboard | self._setting("scheduler_options", {}),
+            "worker_extra_args": self._worker_arguments(),
+        }
+
+    def _security(self) -> Any:
+        """TLS: with the certificates in Dask's configuration, or else with temporary ones."""
+        given = self.config.options.get("security", True)
+        if isinstance(given, dict):
+            return Security(**{"require_encryption": True} | given)
+        if given and dask.config.get("distributed.comm.tls.ca-file", None):
+            return Security(require_encryption=True)
+        if given:
+            import_module("cryptography")
+        return given or None
+
+    def _worker_arguments(self) -> list[str]:
+        given = list(self._setting("worker_extra_args", []))
+        added = {"--dashboard-address": f"{LOOPBACK}:0"}
+        if walltime := self._setting("walltime"):
+            # A worker retires before its job is killed, and not at the same moment as the rest.
+            seconds = wall_seconds(self.config.kind, str(walltime))
+            margin = min(seconds // 5, 300)
+            added |= {"--lifetime": f"{seconds - margin}s", "--lifetime-stagger": f"{margin // 3}s"}
+        for flag, value in added.items():
+            if not any(re.match(rf"{flag}\b(?!-)", argument) for argument in given):
+                given += [flag, value]
+        return given
+
+    def describe(self) -> str:
+        job_class = self.dask_class.job_cls
+        self.refuse_unknown_options([self.dask_class, *job_class.__mro__[:2]])
+        options = self.options()
+        if options["security"]:
+            stand_ins = {
+                "tls_ca_file": "CA",
+                "tls_worker_cert": "CERTIFICATE",
+                "tls_worker_key": "KEY",
+            }
+            options |= {"security": Security(**stand_ins), "protocol": "tls://"}
+        for_job = {
+            name for each in job_class.__mro__[:2] for name in inspect.signature(each).parameters
+        }
+        options = {key: value for key, value in options.items() if key in for_job} | {
+            "name": "NAME"
+        }
+        return str(
+            job_class(
+                f"{options.get('protocol') or 'tcp://'}SCHEDULER:PORT", **options
+            ).job_script()
+        )
+
+    def start(self, stack: ExitStack, workers: int) -> Any:
+        submit = self.dask_class.job_cls.submit_command.split()[0]
+        if shutil.which(submit) is None:
+            raise FileNotFoundError(f"{submit} is not on the PATH. Is this a login node?")
+        if self._setting("shared_temp_directory") is None:
+            Path(self.options()["shared_temp_directory"]).mkdir(0o700, parents=True, exist_ok=True)
+        return super().start(stack, workers)

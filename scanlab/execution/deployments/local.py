@@ -1,0 +1,71 @@
+"""A deployment on this machine, reachable from this machine alone."""
+
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import Nanny, Worker
+
+from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
+
+
+class Local(Deployment):
+    def usual_workers(self) -> int:
+        return int(self.config.options.get("n_workers", CPU_COUNT))
+
+    def options(self) -> dict[str, Any]:
+        return {
+            "threads_per_worker": 1,
+            "host": None if "interface" in self.config.options else LOOPBACK,
+            "dashboard_address": f"{LOOPBACK}:0",  # Dask's default is every interface
+            "silence_logs": logging.CRITICAL,
+            **self.config.options,
+            "n_workers": self.workers,
+        }
+
+    def describe(self) -> str:
+        self.refuse_unknown_options([self.dask_class, Nanny, Worker])
+        return super().describe()
+
+    def start(self, stack: ExitStack, workers: int) -> Any:
+        options = self.options() | {"n_workers": workers}
+        if options["host"] != LOOPBACK:
+            options = {"security": True} | options
+        stack.enter_context(_main_script_hidden())
+        with _ctrl_c_withheld():
+            started = stack.enter_context(self.dask_class(**options))
+        if self.config.adapt is not None:
+            self.scale(started, workers)
+        return started
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """Keep new workers from re-running a user's script that has no `__main__` guard."""
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextmanager
+def _ctrl_c_withheld() -> Iterator[None]:
+    """Workers started within inherit a deafness to Ctrl-C, and leave stopping to the driver."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the block
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)

@@ -1,0 +1,287 @@
+"""Real processes really killed, and real files really spoilt."""
+
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import scanlab
+from scanlab import api
+from scanlab.execution.resources import Resources
+from scanlab.execution.task import compute_chunk
+from scanlab.store import extension
+from scanlab.store.nodes import Nodes
+from tests.helpers import command, file_times, run, stored_outcomes
+from tests.processes import (
+    finished_records,
+    is_alive,
+    listening,
+    own_scheduler,
+    started,
+    wait_until,
+)
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "s.zarr"
+
+
+@pytest.fixture
+def finished(undisturbed_store, store):
+    return shutil.copytree(undisturbed_store, store)
+
+
+@pytest.mark.parametrize(
+    ("sent", "code", "message"),
+    [
+        (signal.SIGKILL, -9, ""),
+        (signal.SIGINT, 130, "Interrupted"),
+        (signal.SIGTERM, 1, "Terminated"),
+    ],
+)
+def test_a_stopped_driver_leaves_no_worker_and_resumes(
+    long_study, store, assert_resumes, sent, code, message
+):
+    with started("run", long_study, "--out", store) as driver:
+        wait_until(lambda: len(finished_records(store)) >= 3)
+        family = [driver, *driver.children(recursive=True)]
+        addresses = listening(family)
+        # Ctrl-C reaches the whole group; kill is aimed at the driver alone.
+        (os.killpg if sent == signal.SIGINT else os.kill)(driver.pid, sent)
+        _, errors = driver.communicate(timeout=60)
+        wait_until(lambda: not any(map(is_alive, family)), 20)
+    assert driver.returncode == code
+    assert message in errors
+    assert "Traceback" not in errors
+    assert addresses == {"127.0.0.1"}
+    assert len(finished_records(store)) < 60
+    assert_resumes(store)
+
+
+def kill_at_random(long_study, store, client, seed):
+    """During the store's creation or extension, or while it fills. Returns the files at risk."""
+    rng, manifest = random.Random(seed), store / "zarr.json"
+    if extending := seed % 2:
+        fewer = {"replicates": 8000, "null.replicates": 3000}
+        run(scanlab.Study.from_file(long_study, overrides=fewer), store, client)
+    before = manifest.stat().st_mtime_ns if extending else None
+    with started("run", long_study, "--out", store) as driver:
+        wait_until(lambda: manifest.stat().st_mtime_ns != before if extending else store.exists())
+        if seed % 4 < 2:
+            time.sleep(rng.uniform(0, 0.03))
+        else:
+            target = rng.randrange(12, 50)
+            wait_until(lambda: len(finished_records(store)) >= target)
+        family = driver.children(recursive=True)
+        driver.kill()
+        wait_until(lambda: not any(map(is_alive, family)), 20)
+    return list(store.glob("outcomes/null-*/*/completion/c.1.0")) if extending else []  # half full
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        0,
+        1,
+        *(
+            pytest.param(seed, marks=pytest.mark.slow if seed < 6 else pytest.mark.long)
+            for seed in range(2, 50)
+        ),
+    ],
+)
+def test_a_driver_killed_at_a_random_moment(long_study, store, client, assert_resumes, seed):
+    assert_resumes(store, kill_at_random(long_study, store, client, seed))
+
+
+def test_a_store_killed_at_birth_is_taken_over(store, assert_resumes):
+    store.mkdir()
+    (store / "zarr.0123abcd.partial").write_text('{"zarr_fo')
+    assert_resumes(store)
+
+
+def test_a_killed_worker_is_replaced(long_study, store, undisturbed):
+    with started("run", long_study, "--out", store, "--workers", 1, "--no-report") as driver:
+        wait_until(lambda: len(finished_records(store)) >= 3)
+        max(driver.children(), key=lambda child: child.memory_info().rss).kill()
+        survived = file_times(store, "outcomes/*/*/completion/c.*")
+        _, errors = driver.communicate(timeout=120)
+    assert driver.returncode == 0, errors
+    assert len(survived) < 60
+    assert survived.items() <= file_times(store).items()
+    assert stored_outcomes(store) == undisturbed
+
+
+def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resumes):
+    with (
+        own_scheduler(tmp_path) as (scheduler, address),
+        started("run", long_study, "--out", store, "--scheduler", address) as driver,
+    ):
+        wait_until(lambda: len(finished_records(store)) >= 3)
+        scheduler.kill()
+        _, errors = driver.communicate(timeout=120)
+    assert driver.returncode == 1
+    assert "Lost the scheduler" in errors
+    assert "Traceback" not in errors
+    assert_resumes(store)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kilobytes", [40, 400])  # full while being created, and while filling
+def test_a_full_disk(long_study, tmp_path, assert_resumes, kilobytes):
+    mount = ["mount", "-t", "tmpfs", "-o", f"size={kilobytes}k", "none", tmp_path]
+    if subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    try:
+        done = command("run", long_study, "--out", tmp_path / "s.zarr")
+        assert done.returncode == 1
+        assert "Make room" in done.stderr
+        assert "Traceback" not in done.stderr
+        assert bool(finished_records(tmp_path / "s.zarr")) == (kilobytes == 400)
+        subprocess.run(["mount", "-o", "remount,size=50m", tmp_path], check=True)
+        assert_resumes(tmp_path / "s.zarr")
+    finally:
+        subprocess.run(["umount", tmp_path], check=True)
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 4
+    path.write_bytes(content)
+
+
+DAMAGE = {
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-9]),
+    "emptied": lambda path: path.write_bytes(b""),
+    "altered": flip_a_bit,
+    "deleted": Path.unlink,
+    "misplaced": lambda path: shutil.copy(path.with_name("c.0.0"), path),
+}
+
+
+@pytest.mark.parametrize("array", ["statistic", "zone", "completion"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_chunk_is_found_left_out_and_recomputed(
+    finished, cli, assert_resumes, damage, array
+):
+    (path,) = finished.glob(f"outcomes/A-*/*/{array}/c.7.0")
+    DAMAGE[damage](path)
+    code, out, _ = cli("status", finished, "--verify", "--format", "json")
+    assert (code, sum(row["chunks_missing"] for row in json.loads(out))) == (1, 1)
+    _, out, errors = cli("table", finished, "power", "--format", "json")
+    assert json.loads(out)[0]["replicates"] == 38_000
+    assert "unfinished" in errors
+    assert_resumes(finished, [path])
+    assert cli("status", finished, "--verify")[0] == 0
+
+
+@pytest.mark.parametrize(
+    "pattern", ["zarr.json", "population/c.0", "methods/*/parent/c.0", "region/c.0"]
+)
+@pytest.mark.parametrize("damage", ["truncated", "deleted"])
+def test_a_damaged_map_or_manifest_is_restored(finished, cli, assert_resumes, pattern, damage):
+    DAMAGE[damage](next(finished.glob(pattern)))
+    assert cli("status", finished, "--verify")[0] == 1
+    assert cli("table", finished, "power")[:2] == (1, "")
+    assert_resumes(finished)
+    assert cli("status", finished, "--verify")[0] == 0
+
+
+def test_a_task_that_runs_twice_writes_once(long_study, store, client, assert_resumes):
+    workload = api.assess(scanlab.Study.from_file(long_study), store, Resources())
+    extension.apply(workload.nodes, workload.plan, workload.manifest)
+    task, _ = next(workload.tasks())
+    at_once = client.gather([client.submit(compute_chunk, task, pure=False) for _ in range(2)])
+    written = file_times(store)
+    assert 2000 in at_once
+    assert compute_chunk(task) == 0
+    assert file_times(store) == written
+    assert_resumes(store)
+
+
+@pytest.mark.parametrize("shards", [[None, None], ["0/3", "1/3", "2/3"]])
+def test_drivers_that_start_together_fill_one_new_store(long_study, store, undisturbed, shards):
+    common = ["run", long_study, "--out", store, "--workers", 1, "--no-report"]
+    with ExitStack() as stack:
+        drivers = [
+            stack.enter_context(started(*common, *(["--shard", s] if s else []))) for s in shards
+        ]
+        errors = [driver.communicate(timeout=200)[1] for driver in drivers]
+    assert [driver.returncode for driver in drivers] == [0] * len(shards), errors
+    assert stored_outcomes(store) == undisturbed
+    assert scanlab.open(store).caveat is None
+    if shards[0]:
+        assert all("in 20 tasks" in text for text in errors)
+
+
+def test_max_time_stops_cleanly_and_in_time(long_study, store, client, assert_resumes):
+    huge = scanlab.Study.from_file(long_study, overrides={"null.replicates": 10**8})
+    with pytest.raises(scanlab.UnfinishedError, match="time limit"):
+        scanlab.run(huge, store, client, max_time="2s", progress=False)
+    wait_until(lambda: not any(client.processing().values()))
+    assert 0 < len(finished_records(store)) < 50_000
+    assert (
+        command("status", store, "--verify", "--format", "json").stdout.count('"chunks_damaged": 0')
+        == 3
+    )
+
+
+def fail_on_cue(folder, script):
+    """On a worker: make writes of the chunks in `script` fail that many times, across workers."""
+    from scanlab.store import chunks
+
+    write = chunks.__dict__.setdefault("unscripted_write", chunks.write)
+
+    def scripted(nodes, cell, chunk, outcomes):
+        if cell.scenario.alternative == "A" and chunk in script:
+            attempt = len(list(Path(folder).glob(f"attempt-{chunk}-*")))
+            Path(folder, f"attempt-{chunk}-{attempt}").touch()
+            if attempt < script[chunk]:
+                raise RuntimeError(f"scripted failure with password={chunk}hunter2")
+        write(nodes, cell, chunk, outcomes)
+
+    chunks.write = scripted if script else write
+
+
+def test_retries_are_bounded_and_a_failure_is_recorded(
+    long_study, store, tmp_path, client, cli, assert_resumes
+):
+    client.run(fail_on_cue, str(tmp_path), {3: 2, 5: 99})
+    try:
+        with pytest.raises(
+            scanlab.UnfinishedError, match=r"(?s)1 of 60 chunks failed.*scanlab status"
+        ):
+            run(scanlab.Study.from_file(long_study), store, client)
+    finally:
+        client.run(fail_on_cue, "", {})
+    assert [len(list(tmp_path.glob(f"attempt-{chunk}-*"))) for chunk in (3, 5)] == [3, 3]
+    assert len(finished_records(store)) == 59
+    code, out, _ = cli("status", store)
+    assert code == 1
+    assert "chunk '5': RuntimeError: scripted failure" in out
+    assert not any(b"hunter2" in path.read_bytes() for path in store.rglob("zarr.json"))
+    assert_resumes(store)
+    assert "Failed" not in cli("status", store)[1]
+
+
+def test_a_newer_format_is_refused(finished, long_study, cli):
+    nodes = Nodes(str(finished))
+    nodes.write_group("", {"scanlab": nodes.read_attributes("")["scanlab"] | {"format_version": 2}})
+    before = file_times(finished, "**/*")
+    for arguments in (
+        ["status", finished],
+        ["table", finished],
+        ["run", long_study, "--out", finished],
+    ):
+        code, _, errors = cli(*arguments)
+        assert code == 2
+        assert "format version 2" in errors
+        assert "Upgrade scanlab" in errors
+    assert file_times(finished, "**/*") == before
