@@ -78,20 +78,21 @@ def test_each_rule_follows_its_definition(rule, buffer, seed):
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.3])
 def test_stopping_early_gives_the_decisions_of_the_full_null(alpha):
     method = make_method(grid(5, 5))
-    full = NestedNull(method, 60, 1, 999).statistics(range(999))
-    reused, stopped_early = NestedNull(method, 60, 1, 999), 0
-    for statistic in np.unique(full)[::2]:
+    blocks = NestedNull(lambda: method, 60, 1, 999)._statistics(-np.inf)
+    full = np.concatenate([statistics for _, statistics in blocks])
+    reused, stopped_early = NestedNull(lambda: method, 60, 1, 999), 0
+    for statistic in np.random.default_rng(0).permutation(np.unique(full))[::2]:
         exact = reference.p_value(statistic, full)
-        p = NestedNull(method, 60, 1, 999).p_value(statistic, alpha)
+        p = NestedNull(lambda: method, 60, 1, 999).p_value(statistic, alpha)
         assert p == exact if exact <= alpha else p > alpha
         assert reused.p_value(statistic, alpha) == p
         stopped_early += p != exact
     assert stopped_early
 
-    unfinished = NestedNull(method, 60, 1, 999)
+    unfinished = NestedNull(lambda: method, 60, 1, 999)
     for _ in range(2):
         unfinished.p_value(0.5, 0.05)
-    assert np.isnan(unfinished._statistics[128:]).all()
+    assert list(unfinished._known) == [range(128)]
 
 
 def test_a_second_cluster_is_tested_at_its_level_and_found_more_often_after_removal(

@@ -1,48 +1,111 @@
 """Sums of weight × likelihood ratio over zones, for WALR and WALRS under the Poisson model.
 
-Every term counts, so none can be skipped as in the scan. A term is clipped at e⁷⁰⁰: the caller
-redoes such a data set in logarithms.
+Every term counts, so none can be skipped as in the scan. But data sets with one total differ
+in a zone by their count alone, so a short table of terms serves them all. A term is clipped at
+e⁷⁰⁰: the caller redoes such a data set in logarithms.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint32
+from numpy import int32, uint32
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.exponential import exp
-from scanlab.kernels.jit import inlined, kernel
-from scanlab.kernels.lanes import LANES
-from scanlab.kernels.likelihood import Likelihood, departs, log_likelihood_ratio
+from scanlab.kernels.jit import apart, inlined, kernel
+from scanlab.kernels.likelihood import Likelihood, departs
 from scanlab.kernels.tree import Tree
+
+BATCH = 256
+_VECTOR = 16  # loops of a multiple of this length have no slow remainder
+_DEBT = 1 << 30
 
 
 class Batch(NamedTuple):
-    """64 data sets, and the state of a walk over their zones."""
+    """Data sets, one in each lane, and the state of a walk over their zones."""
 
     counts: Ints  # [region, lane]
     total: Ints  # [lane]
+    possible: Ints  # 0, 1, … up to the total, if all lanes have the same; otherwise empty
     by_region: Floats  # [region, lane] the sum over the zones that hold the region
     path_region: Ints  # [size] the region added at each of the current zone's ancestors
     path_counts: Ints  # [size, lane]
     path_sums: Floats  # [size, lane] over each ancestor's subtree so far; row 0 is over all
-    tabulated: Floats  # [lane] working space
+    table: Floats  # the current zone's terms by count, and last a 0 for negative counts
 
 
-def batch(counts: Ints, largest_zone: int) -> Batch:
-    """Up to 64 data sets; the last is repeated to fill the lanes."""
-    lanes = np.minimum(np.arange(LANES), len(counts) - 1)
-    packed = np.ascontiguousarray(counts[lanes].T, uint32)
-    depth = largest_zone + 1
+def batch(counts: Ints, largest_zone: int, through: Ints | None = None) -> Batch:
+    """With `through`, only the zones that hold that region of each data set are summed."""
+    rows = np.minimum(np.arange(len(counts) + -len(counts) % _VECTOR), len(counts) - 1)
+    packed = np.ascontiguousarray(counts[rows].T, int32)
+    total = packed.sum(axis=0, dtype=int32)
+    path_counts = np.zeros((largest_zone + 1, rows.size), int32)
+    if through is not None:
+        # A zone's count is negative until the region joins it and pays the debt.
+        path_counts[0] = -_DEBT
+        packed[through[rows], np.arange(rows.size)] += _DEBT
+    possible = np.arange(0 if np.ptp(total) else total[0] + _VECTOR, dtype=int32)
     return Batch(
-        packed,
-        packed.sum(axis=0, dtype=uint32),
-        np.zeros(packed.shape),
-        np.zeros(depth, np.int64),
-        np.zeros((depth, LANES), uint32),
-        np.zeros((depth, LANES)),
-        np.empty(LANES),
+        counts=packed,
+        total=total,
+        possible=np.minimum(possible, total[0]),
+        by_region=np.zeros(packed.shape),
+        path_region=np.zeros(largest_zone + 1, np.int64),
+        path_counts=path_counts,
+        path_sums=np.zeros(path_counts.shape),
+        table=np.zeros(possible.size + 1),
     )
+
+
+@apart
+def _evaluate(
+    model: Likelihood, step: int, log_weight: float, counts: Ints, totals: Ints, terms: Floats
+) -> None:
+    """The zone's term for each count and total; 0 for a negative count."""
+    table = model.x_log_x
+    # Look-ups do not vectorise, so they have a loop of their own.
+    for i in range(terms.size):
+        cases, total = uint32(max(counts[i], 0)), uint32(totals[i])
+        terms[i] = table[cases] + table[uint32(total - cases)] - table[total]
+    share, log_odds, log_rest = model.share[step], model.log_odds[step], model.log_rest[step]
+    for i in range(terms.size):
+        inside, in_all = np.float64(counts[i]), np.float64(totals[i])
+        llr = terms[i] - (inside * log_odds + in_all * log_rest)
+        llr = llr if departs(model, inside, in_all * share) else 0.0
+        terms[i] = exp(llr + log_weight) * (inside >= 0)
+
+
+@apart
+def _add_counts(above: Ints, added: Ints, here: Ints) -> tuple[Any, Any]:
+    """Returns the least sum that is not negative, and the greatest."""
+    least, most = uint32(_DEBT), int32(-1)
+    for lane in range(here.size):
+        here[lane] = cases = int32(above[lane] + added[lane])
+        least, most = min(least, uint32(cases)), max(most, cases)
+    return int32(least), most
+
+
+@apart
+def _look_up(table: Floats, counts: Ints, terms: Floats) -> None:
+    last = uint32(table.size - 1)
+    for lane in range(terms.size):
+        terms[lane] = table[min(uint32(counts[lane]), last)]
+
+
+@inlined
+def _enter_zone(model: Likelihood, step: int, log_weight: float, data: Batch, size: int) -> None:
+    counts, terms = data.path_counts[size], data.path_sums[size]
+    added = data.counts[data.path_region[size]]
+    least, most = _add_counts(data.path_counts[size - 1], added, counts)
+    length = (most - least + _VECTOR) // _VECTOR * _VECTOR
+    if most < 0 or log_weight == -np.inf:
+        terms[:] = 0.0
+    elif data.possible.size and length < terms.size:
+        seen = slice(least, least + length)
+        _evaluate(model, step, log_weight, data.possible[seen], data.total, data.table[seen])
+        _look_up(data.table, counts, terms)
+    else:
+        _evaluate(model, step, log_weight, counts, data.total, terms)
 
 
 @inlined
@@ -51,24 +114,9 @@ def _leave_subtrees(data: Batch, deepest: int, shallowest: int) -> None:
     for size in range(deepest, shallowest - 1, -1):
         done, above = data.path_sums[size], data.path_sums[size - 1]
         region = data.by_region[data.path_region[size]]
-        for lane in range(LANES):
+        for lane in range(done.size):
             region[lane] += done[lane]
             above[lane] += done[lane]
-
-
-@inlined
-def _fill_terms(model: Likelihood, step: int, log_weight: float, data: Batch, size: int) -> None:
-    counts, terms, table = data.path_counts[size], data.path_sums[size], model.x_log_x
-    # Look-ups do not vectorise, so they have a loop of their own.
-    for lane in range(LANES):
-        cases, total = counts[lane], data.total[lane]
-        data.tabulated[lane] = table[cases] + table[uint32(total - cases)] - table[total]
-    share, log_odds, log_rest = model.share[step], model.log_odds[step], model.log_rest[step]
-    for lane in range(LANES):
-        cases, total = np.float64(np.int32(counts[lane])), np.float64(np.int32(data.total[lane]))
-        llr = data.tabulated[lane] - (cases * log_odds + total * log_rest)
-        llr = llr if departs(model, cases, total * share) else 0.0
-        terms[lane] = exp(llr + log_weight)
 
 
 @kernel
@@ -79,59 +127,5 @@ def sum_terms(tree: Tree, model: Likelihood, log_weights: Floats, data: Batch) -
         size: Any = np.int64(tree.size[step])
         _leave_subtrees(data, depth, size)
         depth, data.path_region[size] = size, tree.region[step]
-        above, here = data.path_counts[size - 1], data.path_counts[size]
-        added = data.counts[tree.region[step]]
-        for lane in range(LANES):
-            here[lane] = above[lane] + added[lane]
-        if log_weights[step] > -np.inf:
-            _fill_terms(model, step, log_weights[step], data, size)
-        else:
-            data.path_sums[size][:] = 0.0
+        _enter_zone(model, step, log_weights[step], data, size)
     _leave_subtrees(data, depth, 1)
-
-
-@kernel
-def sum_terms_through(
-    tree: Tree,
-    parent: Ints,
-    model: Likelihood,
-    log_weights: Floats,
-    entries: Ints,
-    counts: Ints,
-    by_step: Floats,
-    by_region: Floats,
-) -> None:
-    """Fill `by_region` from only the zones that hold one region, in one data set.
-
-    Those zones are the subtrees at `entries`, the steps that add the region. `by_step` is
-    working space.
-    """
-    total = int(counts.sum())
-    for entry in entries:
-        end = _fill_subtree_counts(tree, parent, entry, counts, by_step)
-        for step in range(entry, end):
-            llr = log_likelihood_ratio(model, step, int(by_step[step]), total)
-            by_step[step] = llr + log_weights[step]
-        subtree = by_step[entry:end]
-        for place in range(subtree.size):
-            subtree[place] = exp(subtree[place])
-        for step in range(end - 1, entry, -1):
-            by_region[tree.region[step]] += by_step[step]
-            by_step[parent[step]] += by_step[step]
-        step = entry
-        while step >= 0:
-            by_region[tree.region[step]] += by_step[entry]
-            step = parent[step]
-
-
-@inlined
-def _fill_subtree_counts(tree: Tree, parent: Ints, root: Any, counts: Ints, by_step: Floats) -> Any:
-    """The cases in each zone of a subtree. Returns the step after its last."""
-    cases, step = 0, root
-    while step >= 0:
-        cases, step = cases + counts[tree.region[step]], parent[step]
-    by_step[root], step = cases, root + 1
-    while step < parent.size and tree.size[step] > tree.size[root]:
-        by_step[step] = by_step[parent[step]] + counts[tree.region[step]]
-        step += 1
-    return step

@@ -14,7 +14,7 @@ REACH = 700.0  # arguments are clipped to ± this, just short of overflow and of
 
 _LOG_2_HIGH, _LOG_2_LOW = math.log(2), 2.3190468138462996e-17
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the lowest bits
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 
 
 def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
@@ -35,8 +35,9 @@ def exp(x: float) -> float:
     rounded = _fma(x, 1 / _LOG_2_HIGH, _ROUNDER)
     k = rounded - _ROUNDER
     r = _fma(-k, _LOG_2_LOW, _fma(-k, _LOG_2_HIGH, x))
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = _fma(series, r, coefficient)
+    odd = even = 0.0  # two short chains of arithmetic overlap where one long one cannot
+    for place in range(0, len(_TAYLOR), 2):
+        odd, even = _fma(odd, r * r, _TAYLOR[place]), _fma(even, r * r, _TAYLOR[place + 1])
+    series = _fma(odd, r, even)
     two_to_k = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
     return float(series * two_to_k)

@@ -50,3 +50,12 @@ def inlined(function: Function) -> Function:
     """Compile a function that only kernels call."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+def apart(function: Function) -> Function:
+    """Compile a hot loop that only kernels call, and keep it out of them.
+
+    Inside a large caller, its variables would not all get registers.
+    """
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return cast(Function, compiled)

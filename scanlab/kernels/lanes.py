@@ -45,7 +45,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _in_every_lane(builder: Any, value: Any, vector: Any) -> Any:
     first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 @_operation
@@ -80,17 +80,44 @@ def add(_: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
-def outside(_: Any, row: Any, start: Any, width: Any) -> Any:
-    """A bit mask of the lanes whose count is not in range(start, start + width)."""
+def subtract(_: Any, row: Any, value: Any) -> Any:
+    """row - value"""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counts = arguments[0]
-        starts, widths = (_in_every_lane(builder, value, counts.type) for value in arguments[1:])
-        # A count below the start wraps round to a large one, so one comparison tests both ends.
-        beyond = builder.icmp_unsigned(">=", builder.sub(counts, starts), widths)
-        return builder.bitcast(beyond, ir.IntType(LANES))
+        return builder.sub(arguments[0], _in_every_lane(builder, arguments[1], arguments[0].type))
 
-    return types.uint64(row, row.dtype, row.dtype), emit
+    return row(row, row.dtype), emit
+
+
+@_operation
+def at_least(_: Any, row: Any, value: Any) -> Any:
+    """row >= value, as a bit mask"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = _in_every_lane(builder, arguments[1], arguments[0].type)
+        return builder.bitcast(builder.icmp_unsigned(">=", arguments[0], values), ir.IntType(LANES))
+
+    return types.uint64(row, row.dtype), emit
+
+
+@_operation
+def any_at_least(_: Any, row: Any, value: Any) -> Any:
+    """max(row) >= value. Folding the row in two first saves half the comparisons."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        counts, indices = arguments[0], ir.VectorType(ir.IntType(32), LANES // 2)
+        left, right = (
+            builder.shuffle_vector(counts, counts, indices(list(range(first, first + LANES // 2))))
+            for first in (0, LANES // 2)
+        )
+        larger = builder.select(builder.icmp_unsigned(">", left, right), left, right)
+        reached = builder.icmp_unsigned(
+            ">=", larger, _in_every_lane(builder, arguments[1], larger.type)
+        )
+        mask = builder.bitcast(reached, ir.IntType(LANES // 2))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(row, row.dtype), emit
 
 
 @_operation

@@ -51,8 +51,8 @@ def fill_shares(inside: Ints, whole: int, model: Likelihood) -> None:
 
 
 @inlined
-def _x_log_x(x: float, table: Floats) -> float:
-    if x < table.size and x == int(x) and x >= 0:
+def x_log_x(x: float, table: Floats) -> float:
+    if x == int(x) and uint64(int(x)) < uint64(table.size):
         return float(table[uint64(x)])
     return x * math.log(x) if x > 0 else 0.0
 
@@ -69,7 +69,7 @@ def _controls_term(controls: float, excess: float) -> float:
 def two_sided_llr(model: Likelihood, step: int, cases: float, total: float) -> float:
     """c log(c / μ) + (N - c) log((N - c) / (N - μ)), and for Bernoulli the like for controls."""
     table = model.x_log_x
-    llr = _x_log_x(cases, table) + _x_log_x(total - cases, table) - _x_log_x(total, table)
+    llr = x_log_x(cases, table) + x_log_x(total - cases, table) - x_log_x(total, table)
     llr -= cases * model.log_odds[step] + total * model.log_rest[step]
     if model.people:
         inside = math.floor(model.share[step] * model.people + 0.5)

@@ -4,9 +4,18 @@ import math
 from typing import Any
 
 from scanlab.arrays import Bools, Floats
-from scanlab.kernels.jit import kernel
-from scanlab.kernels.likelihood import Adjustment, Likelihood, beats, log_likelihood_ratio, score
+from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.likelihood import (
+    TIE,
+    Adjustment,
+    Likelihood,
+    beats,
+    log_likelihood_ratio,
+    score,
+)
 from scanlab.kernels.tree import Tree
+
+_MARGIN = 1e-5  # more than an LLR's rounding error
 
 
 @kernel
@@ -21,11 +30,33 @@ def fill_scores(adjustment: Adjustment, llrs: Floats, scores: Floats) -> None:
         scores[step] = score(adjustment, step, llrs[step])
 
 
+@inlined
+def _pearson(model: Likelihood, step: int, cases: float, total: float) -> float:
+    """Pearson's χ², which the LLR never exceeds and which needs no logarithm."""
+    expected = total * model.share[step]
+    variance = expected * (1 - model.share[step])
+    if model.people:
+        variance *= 1 - total / model.people
+    return float((cases - expected) ** 2 / variance)
+
+
 @kernel
-def best_step(tree: Tree, scores: Floats, salt: Any) -> int:
-    """The step with the highest score, or -1 if no zone is a candidate."""
+def best_zone(
+    tree: Tree,
+    model: Likelihood,
+    adjustment: Adjustment,
+    allowed: Bools,
+    cases: Floats,
+    total: float,
+    salt: Any,
+) -> tuple[int, float]:
+    """The allowed step with the highest score, and that score; -1 if none is a candidate."""
     best, best_score = -1, -math.inf
-    for step in range(scores.size):
-        if beats(tree, salt, step, scores[step], best, best_score):
-            best, best_score = step, scores[step]
-    return best
+    for step in range(cases.size):
+        bound = _pearson(model, step, cases[step], total)
+        if not allowed[step] or score(adjustment, step, bound + _MARGIN) < best_score - TIE:
+            continue
+        value = score(adjustment, step, log_likelihood_ratio(model, step, cases[step], total))
+        if beats(tree, salt, step, value, best, best_score):
+            best, best_score = step, value
+    return best, best_score

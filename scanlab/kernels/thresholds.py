@@ -11,7 +11,7 @@ from scanlab.kernels.likelihood import Likelihood, two_sided_llr
 def _guess(share: float, total: int, floor: float, side: int) -> float:
     """Roughly the count at which the LLR reaches the floor (Cornish–Fisher)."""
     spread = math.sqrt(2 * floor * total * share * (1 - share))
-    return total * share + side * spread + floor * (1 - 2 * share) / 3
+    return total * share + side * spread + floor * (1 - 2 * share) * (1 / 3)
 
 
 @inlined

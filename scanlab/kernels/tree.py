@@ -5,6 +5,8 @@ Steps are in depth-first order, so a parent comes before its children. A root's 
 
 from typing import NamedTuple
 
+from numpy import uint32
+
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.jit import kernel
 
@@ -14,15 +16,31 @@ class Tree(NamedTuple):
     size: Ints  # [step] the number of regions after it
     key: Ints  # [step] the sum of those regions' keys
     is_zone: Bools  # [step] false for a step that only leads to others
+    roots: Ints  # [root + 1] the steps that have no parent, and then the number of steps
     branches: bool  # false if the tree is a set of plain chains
 
 
 @kernel
-def add_ancestors(parent: Ints, values: Array) -> None:
-    """Turn each step's value into the sum along its path from the root."""
+def sum_along_paths(region: Ints, parent: Ints, by_region: Array, sums: Array) -> None:
+    """sums[step] = the sum of a value over the regions added on the way to that step."""
+    running = sums.dtype.type(0)
     for step in range(parent.size):
-        if parent[step] >= 0:
-            values[step] += values[parent[step]]
+        if parent[step] != step - 1:  # otherwise the parent's sum is still in a register
+            running = sums[parent[step]] if parent[step] >= 0 else sums.dtype.type(0)
+        running += by_region[uint32(region[step])]
+        sums[step] = running
+
+
+@kernel
+def number_kept_steps(parent: Ints, kept: Bools, number: Ints) -> None:
+    """Keep too the steps that lead to a kept one, and number them all in order."""
+    for step in range(parent.size - 1, -1, -1):
+        if kept[step] and parent[step] >= 0:
+            kept[uint32(parent[step])] = True
+    count = 0
+    for step in range(parent.size):
+        number[step] = count
+        count += kept[step]
 
 
 @kernel

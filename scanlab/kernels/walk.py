@@ -1,7 +1,6 @@
 """The fast scan: one walk over the zones serves 64 data sets.
 
-A step adds one region's counts to the running counts and compares them with the zone's quiet
-range. Only a data set whose count lies outside that range has its likelihood evaluated.
+Only where a count leaves its zone's quiet range is a likelihood evaluated.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +9,9 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Array, Floats, Ints
-from scanlab.kernels.jit import inlined, kernel
-from scanlab.kernels.lanes import LANES, add, load, lowest_bit, outside, store
+from scanlab.kernels.crossings import Workspace, along_chain, through_branches
+from scanlab.kernels.jit import apart, inlined, kernel
+from scanlab.kernels.lanes import LANES, lowest_bit
 from scanlab.kernels.likelihood import (
     Adjustment,
     Likelihood,
@@ -20,6 +20,7 @@ from scanlab.kernels.likelihood import (
     score,
 )
 from scanlab.kernels.philox import region_keys
+from scanlab.kernels.screening import Neighbourhoods
 from scanlab.kernels.tree import Tree
 
 _ONE = uint64(1)
@@ -33,19 +34,15 @@ class DataSets(NamedTuple):
     best_step: Ints  # [replicate]
 
 
-class Workspace(NamedTuple):
-    counts: Ints  # [region, lane]
-    path: Ints  # [size, lane] the counts in the current zone's ancestors; row 0 stays zero
-    current: Ints  # [1, lane] the counts in the current zone
+class Pass(NamedTuple):
+    """What one walk looks for."""
 
-
-def workspace(regions: int, largest_zone: int, dtype: Any) -> Workspace:
-    rows = regions + largest_zone + 2
-    spare = np.zeros((rows + 1) * LANES, dtype)
-    # Rows that straddle cache lines take twice as long to load.
-    start = -spare.ctypes.data % 64 // spare.itemsize
-    table = spare[start : start + rows * LANES].reshape(rows, LANES)
-    return Workspace(table[:regions], table[regions:-1], table[-1:])
+    tree: Tree
+    roots: Ints  # whose zones are walked
+    model: Likelihood
+    adjustment: Adjustment
+    quiet: Ints  # [step, 2] the start and width of the counts that cannot reach the floor
+    ceiling: float  # a data set that scores this much drops out: a higher floor suits it better
 
 
 def data_sets(counts: Array) -> DataSets:
@@ -74,76 +71,78 @@ def _digest(counts: Ints, keys: Ints, total: Ints, salt: Ints) -> None:
 
 
 @inlined
-def _pack(counts: Ints, rows: Ints, lanes: Ints) -> None:
-    for lane in range(rows.size):
-        data_set = counts[rows[lane]]
-        for region in range(data_set.size):
-            lanes[region, lane] = data_set[region]
+def _evaluate_log(task: Pass, data: DataSets, space: Workspace, entries: Any, active: Any) -> Any:
+    """Update the best zones from the logged steps. Return the lanes that remain active."""
+    for entry in range(entries):
+        step, crossed = space.logged[entry, 0], space.logged[entry, 1] & active
+        while crossed:
+            lane = lowest_bit(crossed)
+            crossed &= crossed - _ONE
+            row, cases = space.batch[lane], int(space.logged_counts[entry, lane])
+            llr = log_likelihood_ratio(task.model, step, cases, data.total[row])
+            value = score(task.adjustment, step, llr)
+            if beats(
+                task.tree, data.salt[row], step, value, data.best_step[row], data.best_score[row]
+            ):
+                data.best_score[row], data.best_step[row] = value, step
+                if value >= task.ceiling:
+                    active ^= _ONE << lane
+    return active
 
 
-@inlined
-def _next_crossing(tree: Tree, quiet: Ints, space: Workspace, step: Any, active: Any) -> Any:
-    """Walk on to a zone where an active lane is not quiet. Return its step and those lanes."""
-    running = load(space.current, 0)
-    while step < uint64(tree.region.size):
-        size = tree.size[step]
-        if tree.branches or size == 1:
-            running = load(space.path, size - _ONE)
-        running = add(running, load(space.counts, tree.region[step]))
-        if tree.branches:
-            store(space.path, size, running)
-        crossed = outside(running, quiet[step, 0], quiet[step, 1]) & active
-        if crossed:
-            store(space.current, 0, running)
-            return step, crossed
-        step += _ONE
-    return step, uint64(0)
-
-
-@inlined
-def _consider(
-    tree: Tree,
-    model: Likelihood,
-    adjustment: Adjustment,
-    data: DataSets,
-    row: Any,
-    step: Any,
-    cases: Any,
-) -> None:
-    value = score(adjustment, step, log_likelihood_ratio(model, step, cases, data.total[row]))
-    if beats(tree, data.salt[row], step, value, data.best_step[row], data.best_score[row]):
-        data.best_score[row], data.best_step[row] = value, step
+@apart
+def _walk_roots(task: Pass, data: DataSets, space: Workspace, lanes: int, roots: Ints) -> None:
+    """Walk the batch through these roots' zones."""
+    tree, low = task.tree, task.model.low
+    active = ~uint64(0) >> uint64(LANES - lanes)
+    for root in roots:
+        step, stop = tree.roots[root], tree.roots[root + 1]
+        while active and step < stop:
+            if tree.branches:
+                step, entries = through_branches(
+                    tree.region, tree.size, task.quiet, low, space, step, stop
+                )
+            else:
+                step, entries = along_chain(
+                    tree.region, tree.size, task.quiet, low, space, step, stop
+                )
+            active = _evaluate_log(task, data, space, entries, active)
 
 
 @kernel
-def walk(
-    tree: Tree,
-    model: Likelihood,
-    adjustment: Adjustment,
-    quiet: Ints,
-    ceiling: float,
+def walk(task: Pass, data: DataSets, rows: Ints, space: Workspace) -> None:
+    """Update the best zone of the data sets in `rows`."""
+    for first in range(0, rows.size, LANES):
+        lanes = min(LANES, rows.size - first)
+        for lane in range(LANES):
+            # Spare lanes repeat a data set, which keeps them as quiet as it is.
+            space.batch[lane] = rows[first + min(lane, lanes - 1)]
+            counts = data.counts[space.batch[lane]]
+            for region in range(counts.size):
+                space.counts[region, lane] = counts[region]
+        _walk_roots(task, data, space, lanes, task.roots)
+
+
+@kernel
+def walk_screened(
+    task: Pass,
     data: DataSets,
     rows: Ints,
     space: Workspace,
+    near: Neighbourhoods,
+    bounds: Floats,
+    needed: Floats,
 ) -> None:
-    """Update the best zone of the data sets in `rows` from the zones that are not quiet.
-
-    A data set drops out once its score reaches `ceiling`: a higher floor will suit it better.
-    """
-    for first in range(0, rows.size, LANES):
-        batch = rows[first : first + LANES]
-        _pack(data.counts, batch, space.counts)
-        active = ~uint64(0) >> uint64(LANES - batch.size)
-        step = uint64(0)
-        while active and step < uint64(tree.region.size):
-            step, crossed = _next_crossing(tree, quiet, space, step, active)
-            while crossed:
-                lane = lowest_bit(crossed)
-                crossed &= crossed - _ONE
-                row = batch[lane]
-                _consider(
-                    tree, model, adjustment, data, row, step, np.int64(space.current[0, lane])
-                )
-                if data.best_score[row] >= ceiling:
-                    active ^= _ONE << lane
-            step += _ONE
+    """The same, but take to each root only the data sets whose bound reaches the LLR needed."""
+    for turn, root in enumerate(task.roots):
+        regions, lanes = near.regions[near.edges[root] : near.edges[root + 1]], 0
+        for place in range(rows.size):
+            row = rows[place]
+            if bounds[root, row] >= needed[root] and data.best_score[row] < task.ceiling:
+                space.batch[lanes] = row
+                for region in regions:
+                    space.counts[region, lanes] = data.counts[row, region]
+                lanes += 1
+            if lanes == LANES or (lanes and place == rows.size - 1):
+                _walk_roots(task, data, space, lanes, task.roots[turn : turn + 1])
+                lanes = 0

@@ -40,7 +40,7 @@ def analysis(method: Method, role: Role) -> Analysis:
     ranks = options.max_clusters or 1
     if role == "null" or ranks == 1:
         return Analysis(method.most_likely, method.variables, 1, method.seconds)
-    nested = ("p_value",) if options.is_nested else ()
+    nested = ("p_value", "nested_null") if options.is_nested else ()
     scans = ranks * _ONE_AT_A_TIME + (ranks - 1) * (options.nested_replicates or 0)
     variables = ("statistic", "members", *nested)
     return Analysis(Ranker(method).outcomes, variables, ranks, scans * method.seconds + 1e-4)

@@ -82,9 +82,9 @@ class Method(ABC):
         to that array between clusters.
         """
 
-    def reach(self, sample: Sample, level: float) -> Bools:
-        """Whether each data set's statistic is at least `level`."""
-        return np.asarray(self.most_likely(sample)["statistic"][:, 0] >= level)
+    def statistics_above(self, sample: Sample, level: float) -> Floats:
+        """Each data set's statistic if that is at least `level`, and otherwise any lesser value."""
+        return self.most_likely(sample)["statistic"][:, 0]
 
     def calibrate(self, sample: Sample) -> Outcomes:
         """What to keep of a separate set of null replicates, which `setting.calibration` holds

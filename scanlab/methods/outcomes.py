@@ -23,6 +23,7 @@ VARIABLES = {
     "zone": Variable(("rank",), "int32", -2, "step of the detected zone; -1 if there is none"),
     "members": Variable(("rank", "byte"), "uint8", 0, "detected regions, as numpy.packbits"),
     "p_value": Variable(("rank",), "float64", math.nan, "from a nested null; NaN at rank 1"),
+    "nested_null": Variable(("rank",), "uint32", 0, "equal where that null is shared; 0 if none"),
     "membership": Variable(("region",), "float32", math.nan, "posterior probability of belonging"),
     "local_maximum": Variable(("region",), "float64", math.nan, "largest LLR through the region"),
 }

@@ -3,6 +3,7 @@
 Kulldorff (1997), Communications in Statistics: Theory and Methods 26:1481–1496.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from scanlab.arrays import Array, Bools, Floats
 from scanlab.kernels.likelihood import Adjustment
-from scanlab.kernels.single import best_step, fill_scores
+from scanlab.kernels.single import best_zone, fill_scores
 from scanlab.kernels.walk import data_sets
 from scanlab.methods.method import Cluster, Method, Sample
 from scanlab.methods.outcomes import Outcomes
@@ -47,16 +48,17 @@ class Scan(Method):
 
     @cached_property
     def search(self) -> Search:
-        zones, model = self.setting.zones, self.setting.likelihood
-        return Search(zones, model, self.adjustment, self.llr_needed, self.origin)
+        return Search(self.setting, self.adjustment, self.llr_needed, self.origin)
 
     def most_likely(self, sample: Sample) -> Outcomes:
         scores, steps = self.search.maxima(sample.counts)
         statistic = np.where(steps < 0, self.no_cluster, scores)
         return {"statistic": statistic[:, None], "zone": steps[:, None]}
 
-    def reach(self, sample: Sample, level: float) -> Bools:
-        return self.search.reach(sample.counts, level) | (level <= self.no_cluster)
+    def statistics_above(self, sample: Sample, level: float) -> Floats:
+        if level <= self.no_cluster:
+            return super().statistics_above(sample, level)
+        return self.search.maxima_above(sample.counts, level)
 
     def scores(self, counts: Array) -> Floats:
         """[step] every zone's score in one data set; -inf if it is no candidate."""
@@ -66,14 +68,11 @@ class Scan(Method):
         return scores
 
     def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
-        zones, scores = self.setting.zones, self.scores(counts)
-        salt = data_sets(counts[None]).salt[0]
+        zones, model = self.setting.zones, self.setting.likelihood
+        data = zones.sums(counts.astype(float)), math.fsum(counts), data_sets(counts[None]).salt[0]
         while True:
-            if barred.any():
-                scores[zones.sums(barred) > 0] = -np.inf
-            step = best_step(zones.tree, scores, salt)
+            allowed = zones.is_zone & (zones.sums(barred) == 0) if barred.any() else zones.is_zone
+            step, score = best_zone(zones.tree, model, self.adjustment, allowed, *data)
             if step < 0:
                 return
-            yield Cluster(
-                float(scores[step]), zones.members(np.array([step]))[0], zones.centre(step)
-            )
+            yield Cluster(score, zones.members(np.array([step]))[0], zones.centre(step))

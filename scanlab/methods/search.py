@@ -12,14 +12,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from scanlab.arrays import Bools, Floats, Ints
-from scanlab.kernels.likelihood import Adjustment, Likelihood
+from scanlab.arrays import Floats, Ints
+from scanlab.kernels.crossings import workspace
+from scanlab.kernels.likelihood import Adjustment
+from scanlab.kernels.screening import Neighbourhoods, fill_bounds
 from scanlab.kernels.thresholds import fill_quiet_ranges
-from scanlab.kernels.walk import DataSets, data_sets, walk, workspace
-from scanlab.windows.zones import Zones
+from scanlab.kernels.walk import DataSets, Pass, data_sets, walk, walk_screened
+from scanlab.methods.setting import Setting
 
-_RUNG_RATIO = 1.4
-_RUNGS_TO_CEILING = 3
+_RUNG_RATIO = 1.2
+_RUNGS_TO_CEILING = 4
+_STEPS_A_ROOT_TO_SCREEN = 100
+_PILOT_EVERY = 8
 _MARGIN = 1e-5  # keeps ties with a score at the floor, and rounding error, in view
 _CACHE_BYTES = 100_000_000
 
@@ -27,46 +31,53 @@ _CACHE_BYTES = 100_000_000
 class Search:
     def __init__(
         self,
-        zones: Zones,
-        model: Likelihood,
+        setting: Setting,
         adjustment: Adjustment,
         llr_needed: Callable[[float], Floats],
         origin: float,
     ) -> None:
         """`llr_needed(score)` gives each zone's LLR at that score. Maxima lie above `origin`."""
+        zones, model = setting.zones, setting.likelihood
         self._zones, self._model, self._adjustment = zones, model, adjustment
         self._llr_needed, self._origin = llr_needed, origin
         self._largest_zone = int(zones.size.max(initial=0))
         self._largest_share = float(np.clip(model.share.max(initial=0), 0.01, 0.9))
-        self._first_rung = 5
+        self._first_rung = 9
         entries = max(4, _CACHE_BYTES // (4 * zones.region.size + 1))
-        self._quiet_ranges = lru_cache(entries)(self._compute_quiet_ranges)
+        self._rung_thresholds = lru_cache(entries)(self._thresholds)
+        self._passing_thresholds = lru_cache(1)(self._thresholds)
+        self._neighbourhoods = _neighbourhoods(setting) if _worth_screening(setting) else None
 
     def maxima(self, counts: Ints) -> tuple[Floats, Ints]:
         """Each data set's highest score and its step: -inf and -1 if no zone is a candidate."""
         data = data_sets(counts)
-        rung = np.full(len(counts), self._first_rung)
-        pending = np.arange(len(counts))
+        walk_rows = self._walker(data, self._rung_thresholds)
+        pending, first = np.arange(len(counts)), self._first_rung
+        # Neighbouring centres have much the same zones, so a few tell where to begin.
+        walk_rows(pending, self._floor(first), self._floor(first + _RUNGS_TO_CEILING), _PILOT_EVERY)
+        rung = np.maximum(self._rung(data.best_score), first)
         while pending.size:
             # Taking the highest rung first lets those that come down join the rest.
             now = rung[pending].max()
             rows, pending = pending[rung[pending] == now], pending[rung[pending] != now]
             floor, ceiling = self._floor(now), self._floor(now + _RUNGS_TO_CEILING)
-            self._walk(data, rows, floor, ceiling)
+            walk_rows(rows, floor, ceiling)
             best = data.best_score[rows]
             lower, higher = rows[best < floor], rows[best >= ceiling]
             rung[lower] = now - 1
             rung[higher] = np.maximum(self._rung(data.best_score[higher]), now + 1)
             pending = np.concatenate([pending, lower, higher])
         if len(counts):
-            self._first_rung = int(np.median(self._rung(data.best_score)))
+            # A second walk costs less where most roots are screened out.
+            sent_down = 0.25 if self._neighbourhoods is None else 0.5
+            self._first_rung = int(np.quantile(self._rung(data.best_score), sent_down))
         return data.best_score, data.best_step
 
-    def reach(self, counts: Ints, level: float) -> Bools:
-        """Whether each data set has a score of at least `level`. One walk settles it."""
+    def maxima_above(self, counts: Ints, level: float) -> Floats:
+        """The same scores, where they are at least `level`. One walk settles it."""
         data = data_sets(counts)
-        self._walk(data, np.arange(len(counts)), level, level)
-        return data.best_score >= level
+        self._walker(data, self._passing_thresholds)(np.arange(len(counts)), level, math.inf)
+        return data.best_score
 
     def _floor(self, rung: int) -> float:
         return self._origin + _RUNG_RATIO ** (rung - 1) if rung else -math.inf
@@ -75,13 +86,29 @@ class Search:
         heights = np.log(np.maximum(scores - self._origin, 0.9)) / math.log(_RUNG_RATIO)
         return np.asarray(heights + 1, np.int64)
 
-    def _walk(self, data: DataSets, rows: Ints, floor: float, ceiling: float) -> None:
-        for group in self._with_like_totals(data.total, rows):
-            totals = data.total[group]
-            quiet = self._quiet_ranges(floor, int(totals.min()), int(totals.max()))
-            space = workspace(self._zones.regions, self._largest_zone, quiet.dtype)
-            tree, lanes = self._zones.tree, group.astype(np.uint64)
-            walk(tree, self._model, self._adjustment, quiet, ceiling, data, lanes, space)
+    def _walker(
+        self, data: DataSets, thresholds: Callable[..., tuple[Ints, Floats]]
+    ) -> Callable[..., None]:
+        """A function that walks some of these data sets, given a floor and a ceiling."""
+        tree, near = self._zones.tree, self._neighbourhoods
+        if near is not None:
+            bounds = np.zeros((near.share.size, len(data.counts)), np.float32)
+            departures = np.empty((self._zones.regions, 2))
+            fill_bounds(self._model, near, data.counts, data.total, departures, bounds)
+
+        def walk_rows(rows: Ints, floor: float, ceiling: float, every: int = 1) -> None:
+            roots = np.arange(0, tree.roots.size - 1, every)
+            for group in self._with_like_totals(data.total, rows):
+                totals, lanes = data.total[group], np.sort(group).astype(np.uint64)
+                quiet, needed = thresholds(floor, int(totals.min()), int(totals.max()))
+                task = Pass(tree, roots, self._model, self._adjustment, quiet, ceiling)
+                space = workspace(self._zones.regions, self._largest_zone, quiet.dtype)
+                if near is None:
+                    walk(task, data, lanes, space)
+                else:
+                    walk_screened(task, data, lanes, space, near, bounds, needed)
+
+        return walk_rows
 
     def _with_like_totals(self, totals: Ints, rows: Ints) -> Iterator[Ints]:
         """Groups in which no zone's expected count varies by over half a standard deviation."""
@@ -93,9 +120,32 @@ class Search:
         for band in np.unique(bands):
             yield rows[bands == band]
 
-    def _compute_quiet_ranges(self, floor: float, fewest: int, most: int) -> Ints:
+    def _thresholds(self, floor: float, fewest: int, most: int) -> tuple[Ints, Floats]:
+        """Each step's quiet range, and each root's least LLR that reaches the floor."""
         lane = np.uint16 if most < np.iinfo(np.uint16).max else np.uint32
         quiet = np.empty((self._zones.region.size, 2), lane)
         floors = self._llr_needed(floor - _MARGIN)
         fill_quiet_ranges(self._model, self._zones.is_zone, floors, fewest, most, quiet)
-        return quiet
+        return quiet, np.minimum.reduceat(floors, self._zones.tree.roots[:-1].astype(np.int64))
+
+
+def _worth_screening(setting: Setting) -> bool:
+    """Whether each root has very many zones, which are then made from few regions."""
+    tree = setting.zones.tree
+    many = tree.region.size > _STEPS_A_ROOT_TO_SCREEN * (tree.roots.size - 1)
+    return tree.branches and many and not setting.bernoulli
+
+
+def _neighbourhoods(setting: Setting) -> Neighbourhoods:
+    tree, share = setting.zones.tree, setting.baseline / math.fsum(setting.baseline)
+    each = [
+        np.flatnonzero(np.bincount(part))
+        for part in np.split(setting.zones.region, tree.roots[1:-1].astype(int))
+    ]
+    return Neighbourhoods(
+        regions=np.concatenate(each).astype(np.uint32),
+        edges=np.cumsum([0, *map(len, each)]),
+        share=np.array([share[regions].sum() for regions in each]),
+        region_share=share,
+        log_region_share=np.log(np.where(share > 0, share, 1)),
+    )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from scanlab.methods.nested import NestedNull
 from scanlab.methods.outcomes import Outcomes, packed
 from scanlab.methods.sequential import Adjuster, adjust
 
-_STEPS_CACHED = 1_000_000  # over all the nested nulls kept
+_STEPS_CACHED = 2_000_000  # over all the adjusted methods kept
+_NUMBERS_CACHED = 5_000_000  # over all the nested nulls kept
 
 
 class Finding(NamedTuple):
@@ -23,13 +24,16 @@ class Finding(NamedTuple):
     method: Method  # that found it, adjusted for any earlier clusters
     counts: Array  # in which it was found
     p_value: float = math.nan  # from a nested null; NaN where the ordinary null applies
+    nested_null: int = 0  # names that null
 
 
 class Ranker:
     def __init__(self, method: Method) -> None:
         self._method, self._options = method, method.setting.options
         steps = method.setting.prepared.get("parent", np.empty(0)).size
-        self._null = lru_cache(_STEPS_CACHED // (steps + 5000) + 1)(self._make_null)
+        numbers = len(method.setting.map) + (self._options.nested_replicates or 0)
+        self._adjusted = lru_cache(_STEPS_CACHED // (steps + 5000) + 1)(self._make_adjusted)
+        self._null = lru_cache(_NUMBERS_CACHED // (numbers + 200) + 1)(self._make_null)
 
     def findings(self, counts: Array, seed: int) -> Iterator[Finding]:
         """Computed as they are asked for, whether or not the earlier ones are significant."""
@@ -40,13 +44,22 @@ class Ranker:
     def outcomes(self, sample: Sample) -> Outcomes:
         shape = (len(sample.counts), self._options.max_clusters or 1)
         statistic, p_value = np.full(shape, self._method.no_cluster), np.ones(shape)
+        nested_null = np.zeros(shape, np.uint32)
         members = np.zeros((*shape, sample.counts.shape[1]), bool)
         for row, counts in enumerate(sample.counts):
             for rank, found in enumerate(self.findings(counts, sample.seed)):
                 statistic[row, rank], p_value[row, rank] = found.cluster.statistic, found.p_value
-                members[row, rank] = found.cluster.members
+                members[row, rank], nested_null[row, rank] = (
+                    found.cluster.members,
+                    found.nested_null,
+                )
         p_value[:, 0] = math.nan
-        return {"statistic": statistic, "members": packed(members), "p_value": p_value}
+        return {
+            "statistic": statistic,
+            "members": packed(members),
+            "p_value": p_value,
+            "nested_null": nested_null,
+        }
 
     def _standard(self, counts: Array) -> Iterator[Finding]:
         barred = np.zeros(counts.size, bool)
@@ -59,7 +72,8 @@ class Ranker:
         removed = nothing
         while cluster := next(method.clusters(counts, nothing), None):
             cluster = cluster._replace(members=cluster.members & ~removed)
-            yield Finding(cluster, method, counts, self._p_value(null, cluster.statistic))
+            p_value = self._p_value(null, cluster.statistic)
+            yield Finding(cluster, method, counts, p_value, null.name if null else 0)
             rule, taken = self._options.secondary, self._with_buffer(cluster)
             counts, baseline = adjust(rule, counts, method.setting.baseline, cluster, taken)
             if rule == "remove":
@@ -67,7 +81,7 @@ class Ranker:
             if not counts.any():
                 return
             null = self._null(baseline.tobytes(), round(math.fsum(counts)), seed)
-            method = null.method
+            method = self._adjusted(baseline.tobytes())
 
     def _p_value(self, null: NestedNull | None, statistic: float) -> float:
         if null is None:
@@ -76,8 +90,11 @@ class Ranker:
             return null.gumbel_p_value(statistic)
         return null.p_value(statistic, self._options.nested_alpha or 1.0)
 
+    def _make_adjusted(self, baseline: bytes) -> Method:
+        return self._adjuster.method_for(np.frombuffer(baseline).copy())
+
     def _make_null(self, baseline: bytes, total: int, seed: int) -> NestedNull:
-        method = self._adjuster.method_for(np.frombuffer(baseline).copy())
+        method = partial(self._adjusted, baseline)
         return NestedNull(method, total, seed, self._options.nested_replicates or 0)
 
     @cached_property

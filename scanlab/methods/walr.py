@@ -14,7 +14,6 @@ import numpy as np
 
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels import averages
-from scanlab.kernels.lanes import LANES
 from scanlab.kernels.likelihood import TIE
 from scanlab.kernels.philox import region_keys
 from scanlab.kernels.walk import data_sets
@@ -58,11 +57,8 @@ class Walr(Method):
         return np.where(prior > 0, prior, np.inf)
 
     @cached_property
-    def _entries(self) -> list[Ints]:
-        """For each region, the steps that add it."""
-        region = self.setting.zones.region
-        ends = np.cumsum(np.bincount(region, minlength=len(self.setting.map)))
-        return np.split(np.argsort(region, kind="stable"), ends[:-1])
+    def _multiplicity(self) -> Floats:
+        return self.setting.zones.coverage(self.setting.zones.is_zone)
 
     def _peaks(self, by_region: Floats, counts: Array) -> tuple[Ints, Floats]:
         """Each data set's region of greatest average, and that average. Ties go by lot."""
@@ -106,9 +102,8 @@ class Walr(Method):
         tabulated = counts.sum(axis=1) < self.setting.likelihood.x_log_x.size
         fast = np.flatnonzero(tabulated & (not self.setting.bernoulli))
         slow = np.ones(len(counts), bool)
-        for first in range(0, fast.size, LANES):
-            rows = fast[first : first + LANES]
-            statistic[rows], membership[rows], slow[rows] = self._in_lanes(counts[rows])
+        if fast.size:
+            statistic[fast], membership[fast], slow[fast] = self._in_lanes(counts[fast])
         for row in np.flatnonzero(slow):
             found = next(self.clusters(counts[row], np.zeros(counts.shape[1], bool)), None)
             statistic[row], membership[row] = (
@@ -122,30 +117,29 @@ class Walr(Method):
 
     def _in_lanes(self, counts: Ints) -> tuple[Floats, Floats, Bools]:
         """Statistics, memberships, and which data sets are too extreme or too flat for these."""
-        zones, model, rows = self.setting.zones, self.setting.likelihood, len(counts)
-        data = averages.batch(counts, int(zones.size.max()))
-        averages.sum_terms(zones.tree, model, self._log_weights, data)
-        whole, by_region = data.path_sums[0, :rows], data.by_region.T[:rows].copy()
+        whole, by_region = self._sums(counts)
         unsure = ~((whole > 1 + TIE) & (whole < _LARGEST_SUM))
         whole[unsure], by_region[unsure] = 1.0, 1.0
         peaks, greatest = self._peaks(by_region, counts)
         statistic = self.statistic(np.log(whole), np.log(greatest))
         if self.setting.options.posterior == "restricted":
-            by_step = np.empty(zones.region.size)
-            for row in np.flatnonzero(~unsure):
-                entries, by_region[row] = self._entries[peaks[row]], 0.0
-                averages.sum_terms_through(
-                    zones.tree,
-                    zones.parent,
-                    model,
-                    self._log_weights,
-                    entries,
-                    counts[row],
-                    by_step,
-                    by_region[row],
-                )
-            whole = by_region[np.arange(rows), peaks]
-        return statistic, by_region / whole[:, None], unsure
+            # Batches whose peaks lie in few zones can pass over all the others.
+            order = np.argsort(self._multiplicity[peaks])
+            whole[order], by_region[order] = self._sums(counts[order], peaks[order])
+        return statistic, by_region / np.where(unsure, np.inf, whole)[:, None], unsure
+
+    def _sums(self, counts: Ints, through: Ints | None = None) -> tuple[Floats, Floats]:
+        """Σ w LR over all zones, and [data set, region] over the zones that hold the region."""
+        zones, model = self.setting.zones, self.setting.likelihood
+        whole, by_region = np.empty(len(counts)), np.empty(counts.shape)
+        for first in range(0, len(counts), averages.BATCH):
+            rows = slice(first, first + averages.BATCH)
+            held = None if through is None else through[rows]
+            data = averages.batch(counts[rows], int(zones.size.max()), held)
+            averages.sum_terms(zones.tree, model, self._log_weights, data)
+            filled = whole[rows].size
+            whole[rows], by_region[rows] = data.path_sums[0, :filled], data.by_region.T[:filled]
+        return whole, by_region
 
 
 class Walrs(Walr):

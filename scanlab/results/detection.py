@@ -80,7 +80,7 @@ def _described(method: Method, counts: Floats, members: Any) -> dict[str, Any]:
 
 def clusters(test: Test) -> Iterator[dict[str, Any]]:
     findings, map = test.findings(), test.method.setting.map
-    for rank, ((cluster, method, counts, _), p, error) in enumerate(findings, 1):
+    for rank, ((cluster, method, counts, *_), p, error) in enumerate(findings, 1):
         tested = {"statistic": cluster.statistic, "p_value": p, "mcse": error}
         described = _described(method, counts, cluster.members)
         yield {"rank": rank} | described | tested | {"centre": map.ids[cluster.centre]}
@@ -101,7 +101,7 @@ def regions(test: Test) -> Iterator[dict[str, Any]]:
         p = test.p_values(
             test.method.setting.zones.largest_through(test.method.scores(test.counts))
         )[0]
-    for rank, ((cluster, method, counts, _), _, _) in enumerate(test.findings(), 1):
+    for rank, ((cluster, method, counts, *_), _, _) in enumerate(test.findings(), 1):
         membership = cluster.members * 1.0 if cluster.membership is None else cluster.membership
         baseline = method.setting.baseline
         risk = fitted_risk(cluster, counts, baseline)

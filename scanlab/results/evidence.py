@@ -102,8 +102,9 @@ class Evidence:
                 "l": detected.overlap(np.ones_like(true)).astype(int),
                 "s": detected.overlap(true).astype(int),
             }
-            if "p_value" in outcomes:
-                by_rank["p_value"] = outcomes["p_value"]
+            by_rank |= {
+                name: outcomes[name] for name in ("p_value", "nested_null") if name in outcomes
+            }
             yield xr.Dataset(
                 {name: (("replicate", "rank"), values) for name, values in by_rank.items()},
                 {"replicate": np.arange(replicates.start, replicates.stop)},

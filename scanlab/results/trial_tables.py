@@ -140,5 +140,8 @@ def _exceeding(evidence: Evidence, null: Cell) -> list[Array]:
 
 def secondary_power(evidence: Evidence) -> Labelled:
     for cell in evidence.with_role("trial"):
-        power = power_by_rank(evidence.trials(cell), evidence.critical_for(cell), cell.ranks)
+        nested = cell.method.options.nested_replicates
+        power = power_by_rank(
+            evidence.trials(cell), evidence.critical_for(cell), cell.ranks, nested
+        )
         yield labels(cell) | {"true_clusters": len(cell.scenario.clusters)}, power

@@ -11,10 +11,11 @@ from scanlab.errors import InputError
 from scanlab.kernels.philox import region_keys
 from scanlab.kernels.tree import (
     Tree,
-    add_ancestors,
     add_descendants,
     mark_members,
+    number_kept_steps,
     raise_to_descendants,
+    sum_along_paths,
 )
 
 MOST_STEPS = 20_000_000  # each takes some 100 bytes in every worker
@@ -52,19 +53,22 @@ class Zones:
     @cached_property
     def tree(self) -> Tree:
         in_chain = (self.parent == np.arange(-1, self.parent.size - 1)) | (self.parent < 0)
-        return Tree(
-            self.region.view(np.uint32), self.size, self.key, self.is_zone, not in_chain.all()
-        )
+        roots = np.flatnonzero(np.append(self.parent < 0, True)).astype(np.uint64)
+        region = self.region.view(np.uint32)
+        return Tree(region, self.size, self.key, self.is_zone, roots, not in_chain.all())
 
     def sums(self, by_region: Array) -> Array:
         """[step] the sum of a value over the zone's regions."""
-        sums = by_region[self.region].astype(float if by_region.dtype.kind == "f" else np.int64)
-        add_ancestors(self.parent, sums)
+        values = by_region.astype(float if by_region.dtype.kind == "f" else np.int64)
+        sums = np.empty(self.region.size, values.dtype)
+        sum_along_paths(self.region, self.parent, values, sums)
         return sums
 
     def coverage(self, by_step: Array) -> Floats:
         """[region] the sum of a value over the zones that hold the region."""
-        return np.bincount(self.region, self._subtree_sums(by_step), self.regions).astype(float)
+        sums = by_step.astype(float)
+        add_descendants(self.parent, sums)
+        return np.bincount(self.region, sums, self.regions).astype(float)
 
     def largest_through(self, by_step: Floats) -> Floats:
         """[region] the maximum of a value over the zones that hold the region."""
@@ -72,11 +76,6 @@ class Zones:
         raise_to_descendants(self.parent, maxima)
         np.maximum.at(largest, self.region, maxima)
         return largest
-
-    def _subtree_sums(self, by_step: Array) -> Floats:
-        sums = by_step.astype(float)
-        add_descendants(self.parent, sums)
-        return sums
 
     def members(self, steps: Ints) -> Bools:
         """[i, region] whether the region is in the zone at steps[i]. Step -1 is empty."""
@@ -86,7 +85,7 @@ class Zones:
 
     def centre(self, step: int) -> int:
         """The region that the zone grew from."""
-        return int(self.region[np.flatnonzero(self.parent[: step + 1] < 0)[-1]])
+        return int(self.region[self.tree.roots[np.sum(self.tree.roots <= step) - 1]])
 
     def find(self, keys: Ints) -> Ints:
         """The steps of the zones with these keys, or -1 where there is none."""
@@ -97,11 +96,10 @@ class Zones:
 
     def only(self, wanted: Bools) -> "Zones":
         """The tree cut back to the wanted zones."""
-        kept = np.flatnonzero(self._subtree_sums(wanted))
-        new_index = np.full(self.parent.size + 1, -1, np.int32)  # the spare last one is for roots
-        new_index[kept] = np.arange(kept.size)
-        parent = new_index[self.parent[kept]]
-        return Zones(self.regions, self.region[kept], parent, wanted[kept])
+        kept = wanted.copy()
+        number = np.full(self.parent.size + 1, -1, np.int32)  # the spare last one is for roots
+        number_kept_steps(self.parent, kept, number)
+        return Zones(self.regions, self.region[kept], number.take(self.parent[kept]), wanted[kept])
 
     def distinct(self) -> "Zones":
         """The same zones, with each set of regions counted once."""
