@@ -1,36 +1,88 @@
-"""Times `scanlab run` from outside, as a user would meet it."""
+"""Times programs from outside, as a user would meet them."""
 
+import platform
+import re
 import resource
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
 
 SCANLAB = [sys.executable, "-m", "scanlab"]
 
 
-def processor_seconds(command: list[str], **options: object) -> float:
+def processor() -> str:
+    """What the figures were measured on."""
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    facts = re.findall(r"^(?:model name|cpu family|cpu MHz)\s*: (.*)", text, re.M)[:3]
+    vectors = next((name for name in ("avx512bw", "avx2") if name in text), "")
+    return ", ".join([*facts, vectors]) if facts else platform.processor()
+
+
+def processor_seconds(command: list[Any], **options: Any) -> float:
     """User and system time of a command and all the processes that it waited for."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    done = subprocess.run(command, capture_output=True, text=True, **options)
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if done.returncode:
         sys.exit(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def null_replicate_seconds(study: str, few: int, many: int) -> float:
-    """Processor time per null replicate, drawing and storing included.
+def per_replicate(seconds: Callable[[int], float], few: int, many: int) -> float:
+    """The difference between two runs, which cancels the cost of starting."""
+    return (seconds(many) - seconds(few)) / (many - few)
 
-    It is the difference between two runs, which cancels the cost of starting.
-    """
+
+def run_command(store: str, *more: Any) -> list[Any]:
+    return [*SCANLAB, "run", "study.toml", "--out", store, "--no-report", *more]
+
+
+def seconds_per_replicate(study: str, key: str, few: int, many: int) -> float:
+    """Processor time through `scanlab run`, drawing and storing included. The kernels must have
+    been compiled by an earlier run."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.toml").write_text(study)
 
-        def run(replicates: int, store: str) -> float:
-            settings = ["--set", f"null.replicates={replicates}", "--workers", "1", "--no-report"]
-            command = [*SCANLAB, "run", "study.toml", "--out", store, *settings]
-            return processor_seconds(command, cwd=folder)
+        def run(replicates: int) -> float:
+            settings = ["--set", f"{key}={replicates}", "--workers", 1]
+            return processor_seconds(run_command(f"{replicates}.zarr", *settings), cwd=folder)
 
-        run(few, "compiling.zarr")
-        return (run(many, "many.zarr") - run(few, "few.zarr")) / (many - few)
+        return per_replicate(run, few, many)
+
+
+def compile_kernels(study: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "study.toml").write_text(study)
+        processor_seconds(run_command("unused.zarr", "--dry-run"), cwd=folder)
+
+
+class Watched(NamedTuple):
+    exit_code: int
+    seconds: float  # by the clock
+    driver_bytes: int  # the most resident at once
+    worker_bytes: int
+    output: str
+
+
+def watched(command: list[Any], **options: Any) -> Watched:
+    started, peaks = time.monotonic(), {}
+    with tempfile.TemporaryFile("w+") as output:
+        driver = psutil.Popen(list(map(str, command)), stdout=output, stderr=output, **options)
+        while driver.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                for each in [driver, *driver.children(recursive=True)]:
+                    peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss)
+            with suppress(psutil.TimeoutExpired):
+                driver.wait(0.1)
+        seconds, driver_bytes = time.monotonic() - started, peaks.pop(driver.pid)
+        output.seek(0)
+        worker_bytes = max(peaks.values(), default=0)
+        return Watched(driver.returncode, seconds, driver_bytes, worker_bytes, output.read())

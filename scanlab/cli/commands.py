@@ -202,6 +202,38 @@ def detect(
 
 
 @app.command()
+def reproduce(
+    papers: Annotated[
+        list[str] | None, Argument(help="Such as zhang-2010. By default all.")
+    ] = None,
+    scale: Annotated[
+        Literal["quick", "full"], Option(help="Full takes the papers' own replicates, and hours.")
+    ] = "quick",
+    out: Annotated[Path | None, Option(help="A folder. By default results/papers-SCALE.")] = None,
+    stores: Annotated[
+        str | None, Option(help="Where the stores go. By default OUT/stores.")
+    ] = None,
+    max_replicates: Annotated[int | None, Option(help="Take no more of any scenario.")] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    scheduler: Scheduler = None,
+    max_time: MaxTime = None,
+) -> None:
+    """Run published studies, and set our numbers beside the printed ones.
+
+    Run it again to resume.
+    """
+    from scanlab.execution.resources import Resources
+
+    resources = Resources(workers=workers, cluster=cluster, scheduler=scheduler, max_time=max_time)
+    from scanlab.papers.reproduce import reproduce
+
+    folder = out or Path("results", f"papers-{scale}")
+    with resumable():
+        print(reproduce(papers or [], scale, max_replicates, folder, stores, resources))
+
+
+@app.command()
 def fetch(
     maps: Annotated[list[str] | None, Argument(help="Catalogue maps. By default all.")] = None,
     to: Annotated[

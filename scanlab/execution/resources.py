@@ -3,10 +3,10 @@
 import math
 import re
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +54,7 @@ class Resources:
     max_time: str | float | None = None
     progress: bool = True
     started: float = field(default_factory=time.monotonic)
+    kept_client: Callable[[], Any] | None = None  # see `kept`
 
     def __post_init__(self) -> None:
         given = [
@@ -93,7 +94,9 @@ class Resources:
     @contextmanager
     def connected(self, tasks: int | None = None) -> Iterator[Any]:
         """A client, which is closed afterwards unless it is the user's."""
-        if self.deployment is not None:
+        if self.kept_client is not None:
+            yield self.kept_client()
+        elif self.deployment is not None:
             with self.deployment.client(tasks) as client:
                 yield client
         elif self.client is not None:
@@ -101,6 +104,12 @@ class Resources:
         else:
             with self._client_of_scheduler() as client:
                 yield client
+
+    @contextmanager
+    def kept(self) -> Iterator["Resources"]:
+        """The same resources, with workers that start when first needed and serve many runs."""
+        with ExitStack() as stack:
+            yield replace(self, kept_client=cache(lambda: stack.enter_context(self.connected())))
 
     def _client_of_scheduler(self) -> Any:
         from distributed import Client

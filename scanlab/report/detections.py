@@ -3,6 +3,7 @@
 import json
 import logging
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from scanlab.arrays import Array, Bools
 from scanlab.errors import InputError
 from scanlab.maps.map import Map
 from scanlab.report.formats import FORMATS, json_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -65,10 +69,17 @@ def check_figure_path(path: Path) -> None:
 
 
 def write_figure(clusters: pd.DataFrame, map: Map, alpha: float, path: Path) -> None:
-    """A map per method, of its most likely cluster and the other significant ones."""
-    from scanlab.report.map_figures import cluster_maps
     from scanlab.report.page import write_file
     from scanlab.report.style import house_style, rendered
+
+    with house_style():
+        figure = significant_clusters(clusters, map, alpha)
+        write_file(path, rendered(figure, path.suffix[1:].lower()))
+
+
+def significant_clusters(clusters: pd.DataFrame, map: Map, alpha: float) -> "Figure":
+    """A map per method, of its most likely cluster and the other significant ones."""
+    from scanlab.report.map_figures import cluster_maps
 
     shown = clusters[(clusters.p_value <= alpha) | (clusters["rank"] == 1)]
     panels = {
@@ -82,5 +93,4 @@ def write_figure(clusters: pd.DataFrame, map: Map, alpha: float, path: Path) -> 
         ]
         for method, rows in shown.groupby("method", sort=False)
     }
-    with house_style():
-        write_file(path, rendered(cluster_maps(map, panels), path.suffix[1:].lower()))
+    return cluster_maps(map, panels)

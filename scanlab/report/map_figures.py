@@ -9,9 +9,10 @@ import shapely
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.colors import Normalize
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Circle, Patch
 from matplotlib.path import Path
 
 from scanlab.arrays import Bools, Floats
@@ -40,7 +41,8 @@ def map_panels(map: Map, count: int) -> tuple[Figure, list[Axes]]:
 
 
 def draw_regions(axes: Axes, map: Map, **colouring: Any) -> PathCollection:
-    border = 0.3 if len(map) < 1000 else 0.0
+    # Borders would hide the colours of a city's small regions.
+    border = 0.3 if len(map) < 300 else 0.08 if len(map) < 1000 else 0.0
     colouring = {"edgecolors": "#777777"} | colouring
     regions = PathCollection(_paths(map), linewidths=border, **colouring)
     axes.add_collection(regions)
@@ -76,15 +78,55 @@ def ratio_maps(map: Map, probabilities: Mapping[str, Floats]) -> Figure:
     for title, values in probabilities.items():
         logs = np.log2(np.where(values > 0, values, np.nan))
         ratios[title] = logs - np.nanmean(logs) if np.isfinite(logs).any() else logs
-    sizes = np.abs(np.concatenate(list(ratios.values())))
+    return _log_ratio_maps(map, ratios, "Ratio to the geometric mean")
+
+
+def risk_maps(map: Map, risks: Mapping[str, Floats]) -> Figure:
+    logs = {title: np.log2(np.maximum(values, 1e-9)) for title, values in risks.items()}
+    return _log_ratio_maps(map, logs, "Risk, relative to the whole map's")
+
+
+def _log_ratio_maps(map: Map, logs: Mapping[str, Floats], label: str) -> Figure:
+    sizes = np.abs(np.concatenate(list(logs.values())))
     reach = int(np.clip(np.ceil(np.nanquantile(np.append(sizes, 0), 0.98)), 1, 4))
     palette = colormaps["RdBu_r"].with_extremes(bad=_NEVER)
-    figure, all_axes = map_panels(map, len(ratios))
-    for axes, (title, values) in zip(all_axes, ratios.items(), strict=True):
-        drawn = draw_regions(axes, map, array=values, cmap=palette, norm=Normalize(-reach, reach))
-        axes.set_title(title)
-    bar = figure.colorbar(drawn, ax=all_axes, shrink=0.7, aspect=25, extend="both")
+    figure, bar = _shaded_maps(map, logs, label, palette, Normalize(-reach, reach), "both")
     powers = range(-reach, reach + 1)
     bar.set_ticks(powers, labels=[f"{2**p}" if p >= 0 else f"1/{2**-p}" for p in powers])
-    bar.set_label("Ratio to the geometric mean")
+    return figure
+
+
+def value_maps(
+    map: Map, values: Mapping[str, Floats], label: str, *, logarithmic: bool = False
+) -> Figure:
+    """The same shades in every panel, from light to dark."""
+    every = np.concatenate(list(values.values()))
+    shade = LogNorm(every.min(), every.max()) if logarithmic else Normalize(0, every.max())
+    figure, bar = _shaded_maps(map, values, label, colormaps["Blues"], shade, "neither")
+    bar.ax.yaxis.set_major_formatter("{x:,g}")
+    return figure
+
+
+def _shaded_maps(
+    map: Map, values: Mapping[str, Floats], label: str, palette: Any, shade: Any, extend: str
+) -> tuple[Figure, Colorbar]:
+    figure, all_axes = map_panels(map, len(values))
+    for axes, (title, by_region) in zip(all_axes, values.items(), strict=True):
+        drawn = draw_regions(axes, map, array=by_region, cmap=palette, norm=shade)
+        axes.set_title(title)
+    bar = figure.colorbar(drawn, ax=all_axes, shrink=0.7, aspect=25, extend=extend, label=label)
+    return figure, bar
+
+
+def circles_on_centroids(map: Map, circles: Mapping[str, tuple[str, float]]) -> Figure:
+    """Named circles, each a centre's id and a radius, on a map with plane coordinates."""
+    figure, (axes,) = panels(1, width=5, height=6)
+    axes.plot(map.x, map.y, ".", markersize=2.5, color="#999999")
+    for name, (id, radius) in circles.items():
+        x, y = map.x[map.position(id)], map.y[map.position(id)]
+        axes.add_patch(Circle((x, y), radius, fill=False, color=COLOURS[0], zorder=2))
+        # On the rim, because circles may share a centre.
+        backing = {"boxstyle": "round,pad=0.15", "color": "white"}
+        axes.text(x, y + radius, name, ha="center", va="center", weight="bold", bbox=backing)
+    axes.set(aspect="equal", xlabel="x", ylabel="y")
     return figure

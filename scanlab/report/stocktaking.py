@@ -1,10 +1,12 @@
 """Accounts of what a store holds and what a run would do."""
 
+import time
 from collections.abc import Iterable
 
 import pandas as pd
 
 from scanlab.errors import listing
+from scanlab.execution.pilot import predicted_seconds
 from scanlab.execution.resources import Resources
 from scanlab.execution.workload import Workload
 from scanlab.report.formats import as_text, printable
@@ -55,9 +57,30 @@ def dry_run(workload: Workload, resources: Resources) -> str:
             f"Already done: {workload.replicates_done:,} replicates",
             f"To do: {workload.replicates_to_do:,} replicates in {workload.task_count:,} tasks",
             f"Disk needed: about {workload.bytes_to_write / 1e6:,.1f} MB, before compression",
+            _time_needed(workload, resources),
             *_deployment(resources),
         ]
     )
+
+
+def _time_needed(workload: Workload, resources: Resources) -> str:
+    # Each worker has to load what this process has loaded, and so has the report.
+    starting = 3 * (time.monotonic() - resources.started)
+    work = predicted_seconds(workload)
+    if resources.deployment is None:
+        return f"Time needed: about {_duration(work)} of one worker's"
+    workers = max(min(resources.deployment.workers, workload.task_count), 1)
+    return f"Time needed: about {_duration(starting + work / workers)} with {workers} workers"
+
+
+def _duration(seconds: float) -> str:
+    """
+    >>> _duration(12.3), _duration(400), _duration(9000)
+    ('12 s', '7 min', '2.5 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
 def _deployment(resources: Resources) -> list[str]:

@@ -1,17 +1,22 @@
 """One scenario's outcomes, replicate by replicate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from scanlab.errors import InputError, UnfinishedError, listing
+from scanlab.kernels import samplers
 from scanlab.methods.outcomes import VARIABLES
 from scanlab.results.evidence import Evidence
 from scanlab.results.rows import labels
 from scanlab.results.trial_tables import with_clusters
 from scanlab.study.cell import Cell
+
+_MOST_COUNTS = 200_000_000
 
 
 def choose(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
@@ -24,11 +29,36 @@ def choose(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
     return cells[0]
 
 
+def _chosen(evidence: Evidence, alternative: str | None, wanted: Mapping[str, Any]) -> Cell:
+    cells = evidence.with_role("null") if alternative is None else with_clusters(evidence)
+    return choose(cells, {"alternative": alternative, **wanted})
+
+
+def replicate_counts(
+    evidence: Evidence,
+    alternative: str | None,
+    wanted: Mapping[str, Any],
+    replicates: Iterable[int] | None,
+) -> pd.DataFrame:
+    cell, map = _chosen(evidence, alternative, wanted), evidence.map
+    chosen = range(cell.replicates) if replicates is None else replicates
+    indices = np.fromiter(islice(chosen, _MOST_COUNTS // len(map) + 1), np.int64)
+    if indices.size * len(map) > _MOST_COUNTS:
+        raise InputError(f"ask for at most {_MOST_COUNTS // len(map):,} replicates at a time.")
+    if indices.size == 0 or indices.min() < 0 or indices.max() >= cell.replicates:
+        raise InputError(f"{cell.scenario.label}: replicates are 0 to {cell.replicates - 1}.")
+    sampler = cell.scenario.sampler(map)
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
+    counts = [
+        samplers.draw(sampler, cell.scenario.stream, range(run[0], run[-1] + 1)) for run in runs
+    ]
+    return pd.DataFrame(np.concatenate(counts), pd.Index(indices, name="replicate"), list(map.ids))
+
+
 def replicate_outcomes(
     evidence: Evidence, alternative: str | None, wanted: Mapping[str, Any], *, regions: bool
 ) -> xr.Dataset:
-    cells = evidence.with_role("null") if alternative is None else with_clusters(evidence)
-    cell = choose(cells, {"alternative": alternative, **wanted})
+    cell = _chosen(evidence, alternative, wanted)
     parts = []
     for replicates, outcomes in evidence.outcomes(cell):
         variables = {

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ from scanlab.measures.extended_power import Penalty, Prior
 from scanlab.methods.options import MethodOptions
 from scanlab.results.evidence import Evidence
 from scanlab.results.registry import MEASURES
-from scanlab.results.replicates import replicate_outcomes
+from scanlab.results.replicates import replicate_counts, replicate_outcomes
 from scanlab.results.rows import ESTIMATE, TRIAL, to_dataset, to_frame
 from scanlab.results.trial_tables import PROFILE_RATIOS
 from scanlab.store.nodes import Nodes
@@ -85,6 +85,13 @@ class Results:
         return (
             f"The store is unfinished: {lacks}. 'replicates' gives the number behind each estimate."
         )
+
+    def zone_count(self, method: str) -> int:
+        """How many distinct zones the method considers."""
+        cells = [cell for cell in self._evidence.cells.values() if cell.method.name == method]
+        if not cells:
+            raise InputError(f"{method!r} is not a method. {suggest(method, self.methods)}")
+        return len(self._evidence.zones(cells[0]))
 
     def at_alpha(self, alpha: float | Sequence[float]) -> "Results":
         """The same results at other significance levels. Nothing needs simulating."""
@@ -188,3 +195,18 @@ class Results:
         """
         wanted = {"method": method, "relative_risk": relative_risk, "cases": cases}
         return replicate_outcomes(self._evidence, alternative, wanted, regions=regions)
+
+    def counts(
+        self,
+        alternative: str | None = None,
+        *,
+        relative_risk: float | None = None,
+        cases: float | None = None,
+        replicates: Iterable[int] | None = None,
+    ) -> pd.DataFrame:
+        """The data sets of one scenario, drawn again: a row a replicate, a column a region.
+
+        The scenario is chosen as in `replicates`. By default all its replicates are given.
+        """
+        wanted = {"relative_risk": relative_risk, "cases": cases}
+        return replicate_counts(self._evidence, alternative, wanted, replicates)

@@ -1,0 +1,131 @@
+"""Other programs' processor time per null replicate, on one thread."""
+
+import math
+import tempfile
+import time
+from pathlib import Path
+
+import numba
+import numpy as np
+import pandas as pd
+from timing import per_replicate, processor_seconds
+from workloads import Workload
+
+import scanlab
+from scanlab.windows.bounds import Bounds
+from scanlab.windows.registry import list_zones
+
+_RFLEXSCAN = """
+library(rflexscan, lib.loc = commandArgs(TRUE)[1])
+map <- read.csv("map.csv")
+neighbours <- as.matrix(read.csv("adjacency.csv", header = FALSE))
+invisible(rflexscan(
+  x = map$x, y = map$y, name = map$id, observed = map$cases, nb = neighbours, secondary = 0,
+  expected = sum(map$cases) * map$population / sum(map$population),
+  clustersize = as.integer(commandArgs(TRUE)[2]), simcount = as.integer(commandArgs(TRUE)[3])
+))
+"""
+
+
+def _regions(map: scanlab.Map, total: int) -> pd.DataFrame:
+    """With one null data set, since the peers need observed cases to start from."""
+    cases = np.random.default_rng(1).multinomial(total, map.baseline / map.baseline.sum())
+    columns = {"x": map.x, "y": map.y, "population": map.baseline.astype(int), "cases": cases}
+    return pd.DataFrame({"id": range(len(map))} | columns)
+
+
+def satscan(program: Path, workload: Workload) -> float:
+    regions = _regions(scanlab.Map.from_catalogue(workload.map), workload.cases)
+    regions = regions.assign(year=2000, controls=regions.population - regions.cases)
+    files = {
+        "CoordinatesFile": ["id", "x", "y"],
+        "CaseFile": ["id", "cases"],
+        "PopulationFile": ["id", "year", "population"],
+        "ControlFile": ["id", "controls"],
+    }
+    settings = {name: f"{name}.txt" for name in (*files, "ResultsFile")} | {
+        "CoordinatesType": 0,
+        "PrecisionCaseTimes": 0,
+        "StartDate": "2000/1/1",
+        "EndDate": "2000/12/31",
+        "AnalysisType": 1,
+        "ModelType": int(workload.model == "bernoulli"),
+        "ScanAreas": 3 if workload.radius else 1,
+        "MaxSpatialSizeInPopulationAtRisk": 50,
+        "UseDistanceFromCenterOption": "y" if workload.radius else "n",
+        "MaxSpatialSizeInDistanceFromCenter": workload.radius or 1,
+        "PValueReportType": 1,  # no early stop
+        "ReportGiniClusters": "n",
+        "NumberParallelProcesses": 1,
+        "LogRunToHistoryFile": "n",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, columns in files.items():
+            regions[columns].to_csv(Path(folder, f"{name}.txt"), sep=" ", header=False, index=False)
+
+        def run(replicates: int) -> float:
+            given = (settings | {"MonteCarloReps": replicates}).items()
+            flags = [part for name, value in given for part in (f"--{name}", value)]
+            return processor_seconds([program.absolute(), *flags], cwd=folder)
+
+        many = workload.peer_replicates
+        return per_replicate(run, 999 if many > 999 else 9, many)
+
+
+def rflexscan(library: Path, workload: Workload) -> float:
+    map = scanlab.Map.from_catalogue(workload.map)
+    neighbours = np.zeros((len(map), len(map)), int)
+    neighbours[tuple(map.adjacency.T)] = 1
+    with tempfile.TemporaryDirectory() as folder:
+        _regions(map, workload.cases).to_csv(Path(folder, "map.csv"))
+        np.savetxt(Path(folder, "adjacency.csv"), neighbours | neighbours.T, "%d", ",")
+        Path(folder, "scan.R").write_text(_RFLEXSCAN)
+        command = ["Rscript", "scan.R", library.absolute(), workload.flexible_regions]
+        return per_replicate(
+            lambda replicates: processor_seconds([*command, replicates], cwd=folder),
+            99,
+            workload.peer_replicates,
+        )
+
+
+@numba.njit
+def _deviance(observed: float, expected: float) -> float:
+    return observed * math.log(observed / expected) if observed > 0 else 0.0
+
+
+@numba.njit
+def _plain_maximum(region, parent, share, people, counts, both):
+    total, cases, best = counts.sum(), np.empty(region.size), 0.0
+    for step in range(region.size):
+        inside = cases[step] = counts[region[step]] + (
+            cases[parent[step]] if parent[step] >= 0 else 0
+        )
+        expected = total * share[step]
+        if both or inside > expected:
+            llr = _deviance(inside, expected) + _deviance(total - inside, total - expected)
+            if people:
+                rest = people * (1 - share[step]) - total
+                llr += _deviance(people * share[step] - inside, people * share[step] - expected)
+                llr += _deviance(rest + inside, rest + expected)
+            best = max(best, llr)
+    return best
+
+
+def plain_scan(workload: Workload) -> float:
+    """A compiled scan of one replicate at a time, for where no peer is installed."""
+    map = scanlab.Map.from_catalogue(workload.map)
+    window = "flexible" if workload.flexible_regions else "circular"
+    bounds = Bounds(max_radius=workload.radius, max_regions=workload.flexible_regions)
+    zones = list_zones(window, map, bounds if bounds.names() else Bounds(max_share=0.5))
+    shares, rng = map.baseline / map.baseline.sum(), np.random.default_rng(1)
+    people = map.baseline.sum() * (workload.model == "bernoulli")
+    tree = zones.region, zones.parent, zones.sums(shares), people
+
+    def run(replicates: int) -> float:
+        started = time.process_time()
+        for _ in range(replicates):
+            _plain_maximum(*tree, rng.multinomial(workload.cases, shares), bool(workload.radius))
+        return time.process_time() - started
+
+    run(1)
+    return per_replicate(run, 9, 9 + 200_000_000 // zones.region.size)

@@ -1,0 +1,34 @@
+"""The scans that are timed."""
+
+from typing import NamedTuple
+
+
+class Workload(NamedTuple):
+    map: str
+    cases: int
+    replicates: int  # enough for scanlab's start to be a small part of the whole
+    peer_replicates: int
+    model: str = "poisson"
+    radius: float | None = None  # both directions; without it, high rates and half the population
+    flexible_regions: int | None = None
+
+    def study(self, statistic: str = "scan") -> str:
+        if self.flexible_regions:
+            window = f"window = 'flexible'\nmax_regions = {self.flexible_regions}"
+        elif self.radius:
+            window = f"max_radius = {self.radius}\ndirection = 'both'"
+        else:
+            window = "max_share = 0.5"
+        return (
+            f"replicates = 1\nmap.name = '{self.map}'\ncases.total = {self.cases}\n"
+            f"cases.model = '{self.model}'\n[methods.timed]\nstatistic = '{statistic}'\n{window}\n"
+        )
+
+
+WORKLOADS = {
+    "W1": Workload("northeast", 600, 4_000_000, 19_999),
+    "W2": Workload("northeast", 60_000, 2_000_000, 9999),
+    "W3": Workload("new-york", 592, 600_000, 4999, radius=20),
+    "W4": Workload("northeast", 600, 400_000, 999, flexible_regions=15),
+    "W5": Workload("northeast", 600, 3_000_000, 99, model="bernoulli"),
+}

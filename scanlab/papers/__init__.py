@@ -1,0 +1,1 @@
+"""Five papers: their printed values, and ours beside them."""

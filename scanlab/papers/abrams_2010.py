@@ -1,0 +1,77 @@
+"""Abrams, Kleinman & Kulldorff (2010): p-values from a fitted Gumbel distribution."""
+
+import math
+from functools import partial
+
+from scanlab.papers.printed import Row
+from scanlab.papers.runs import Exhibits, Finding, Runs
+from scanlab.papers.verdicts import Estimate
+from scanlab.report import fit_figures
+from scanlab.report.page import Picture
+
+_FITS = 1000
+_STAND_IN = "The paper's ZIP code centroids are not public: ours are from the 1990 Gazetteer."
+
+
+def exhibits(runs: Runs) -> Exhibits:
+    means = runs.table("600-cases", "attained-alpha")
+    by_fit = runs.table("600-cases", "attained-alpha-fits").dropna(subset="estimate")
+    size = min(999, by_fit.fit_size.max())
+    behind = f"from up to {_FITS:,} fits within {means.replicates.max():,} null replicates"
+    fitted = by_fit[by_fit.distribution != "monte-carlo"]
+    rivals = by_fit[by_fit.distribution.isin(["gumbel", "monte-carlo"])]
+    rivals = rivals[rivals.alpha >= 0.001]
+
+    at_size = means[means.fit_size == size].set_index(["distribution", "alpha"])
+    level = at_size.estimate.xs(0.001, level="alpha")
+    spread = at_size.deviation.xs(0.01, level="alpha")
+    return Exhibits(
+        tables={"table-2": partial(_attained, runs)},
+        pictures=[
+            Picture(
+                "figure-2",
+                fit_figures.level_histograms(fitted[fitted.fit_size == size], "distribution"),
+                f"Figure 2: the true level of critical values fitted to {size} replicates, "
+                f"{behind}. The dotted line is α.",
+            ),
+            Picture(
+                "figure-3",
+                fit_figures.level_ratios(means[means.distribution != "monte-carlo"]),
+                f"Figure 3: the mean true level over the nominal one, {behind}.",
+            ),
+            Picture(
+                "figure-4",
+                fit_figures.level_histograms(rivals, "fit_size"),
+                f"Figure 4: the true level of Gumbel and of Monte Carlo critical values, {behind}.",
+            ),
+        ],
+        findings=[
+            Finding(
+                "gamma, lognormal and normal fits reject too often at α = 0.001, and the Gumbel "
+                "fit comes nearest",
+                level[["gamma", "lognormal", "normal"]].min() > 0.001
+                and (level.drop("monte-carlo") - 0.001).abs().idxmin() == "gumbel",
+            ),
+            Finding(
+                "the Gumbel test's true level varies less than the Monte Carlo test's",
+                spread["gumbel"] < spread["monte-carlo"],
+            ),
+        ],
+    )
+
+
+def _attained(runs: Runs, row: Row, alpha: str) -> Estimate:
+    rows = runs.table(row["setting"], "attained-alpha")
+    rows = rows[(rows.fit_size == int(row["fitted to"])) & (rows.alpha == float(alpha))]
+    rows = rows[rows.distribution == "gumbel"]
+    ours = Estimate.of(rows)
+    if rows.empty:
+        return ours
+    # The error has two parts, and the paper's differ from ours by different factors.
+    of_one_fit = rows.deviation.item() ** 2
+    of_null = max(ours.mcse**2 - of_one_fit / rows.fits.item(), 0)
+    scale = ours.replicates / runs.printed.tables["table-2"].replicates
+    return ours._replace(
+        printed_mcse=math.sqrt(of_one_fit / _FITS + of_null * scale),
+        not_comparable=_STAND_IN if row["setting"] == "zip-codes" else None,
+    )

@@ -1,0 +1,50 @@
+"""What each paper printed. The values are in `values/`, in the paper's own arrangement."""
+
+import csv
+import tomllib
+from importlib.resources import files
+
+from scanlab.schema import Table
+
+Row = dict[str, str]
+
+
+class PrintedTable(Table):
+    title: str
+    labels: int  # the leading columns, which name a row
+    printed: str  # CSV; the digits are kept, since they tell the rounding
+    replicates: int = 0  # behind each value
+    per: int = 1  # 100 for percentages
+    proportion: bool = False  # each value is the share of `replicates` with some outcome
+    not_comparable: str | None = None  # why
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> list[Row]:
+        return list(csv.DictReader(self.printed.splitlines(), skipinitialspace=True))
+
+    @property
+    def label_columns(self) -> list[str]:
+        return list(self.rows[0])[: self.labels]
+
+    @property
+    def value_columns(self) -> list[str]:
+        return list(self.rows[0])[self.labels :]
+
+
+class Cap(Table):
+    """The most replicates to take, of each scenario and of each null."""
+
+    replicates: int
+    null: int
+
+
+class Printed(Table):
+    citation: str
+    quick: Cap
+    tables: dict[str, PrintedTable]
+
+
+def load_printed(paper: str) -> Printed:
+    text = files("scanlab.papers").joinpath("values", f"{paper}.toml").read_text("utf-8")
+    return Printed.model_validate(tomllib.loads(text))
