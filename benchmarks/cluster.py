@@ -1,4 +1,4 @@
-"""Memory and disk for a very large null, the gain from a second worker, and the scheduler's load."""
+"""Memory and disk for a very large null, the gain from a second worker, the scheduler's load."""
 
 import json
 import sys

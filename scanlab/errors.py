@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from unicodedata import category
 
 RESUME = "Finished chunks are kept: run the same command to resume."
 
@@ -15,9 +16,23 @@ class UnfinishedError(RuntimeError):
     """A run ended with work left. What was finished is in the store."""
 
 
+class MethodError(UnfinishedError):
+    """A method failed on one data set."""
+
+
+def printable(text: str) -> str:
+    """Text with newlines and terminal escapes spelled out.
+
+    >>> print(printable("a\\nb"))
+    a\\nb
+    """
+    return "".join(ascii(c)[1:-1] if category(c) in ("Cc", "Zl", "Zp") else c for c in text)
+
+
 @contextmanager
 def about(subject: object) -> Iterator[None]:
     """Put the name of a file or key in front of any `InputError` raised within."""
+    subject = printable(str(subject))
     try:
         yield
     except InputError as error:

@@ -1,5 +1,6 @@
 """What all of scanlab's TOML files share: strict tables, and errors that name the key."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from scanlab.errors import InputError, suggest
+from scanlab.errors import InputError, printable, suggest
+from scanlab.readers.text import UNDECODED, read_text
 
 T = TypeVar("T")
 
@@ -61,12 +63,22 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+class _OneOrList:
+    """Tells editors that a value may stand for a list of one."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        listed = handler(core)
+        return {"anyOf": [listed["items"], listed]}
+
+
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
-RegionId = Annotated[str, BeforeValidator(_as_text)]
+RegionId = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | int)]
 # One value, or a list of different values.
-Several = Annotated[tuple[T, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
+Several = Annotated[
+    tuple[T, ...], BeforeValidator(_as_list), AfterValidator(_distinct), _OneOrList()
+]
 
 
 def one_of(name: str, choices: Iterable[str]) -> str:
@@ -91,7 +103,7 @@ def explain(error: ValidationError) -> str:
         what = f"should be a table of keys, not {problem['input']!r}."
     else:
         what = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
-    return f"{key.lstrip('.')}: {what}" if key else what
+    return f"{printable(key.lstrip('.'))}: {what}" if key else what
 
 
 def override(table: dict[str, Any], dotted: str, value: Any) -> None:
@@ -104,28 +116,30 @@ def override(table: dict[str, Any], dotted: str, value: Any) -> None:
     table[last] = value
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-
-
-def read_text(path: Path) -> str:
-    """A user's text file, decoded as its byte-order mark says or else as UTF-8."""
-    raw = read_bytes(path)
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
-    if "\0" in text:
-        raise InputError(f"{path}: is not UTF-8 text. Save the file as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}.") from None
+        hint = ""
+        if re.search("[“”‘’]", text):
+            hint = " Quotation marks must be straight ones."
+        elif re.search(r'"[^"\n]*\\', text):
+            hint = " Put a path with backslashes in 'single quotes'."
+        raise InputError(f"{path}: is not valid TOML: {error}.{hint}") from None
+    if UNDECODED in str(keys):
+        raise InputError(
+            f"{path}: is not UTF-8, and its code page cannot be told. Save it as UTF-8."
+        )
+    return keys
+
+
+def located(folder: Path, given: str) -> Path:
+    """A path in a file that may have been written on Windows, where "a\\new" holds a newline."""
+    path = folder / Path(given).expanduser()
+    escapes = {
+        ord(character): f"/{letter}"
+        for character, letter in zip("\b\t\n\f\r", "btnfr", strict=True)
+    }
+    portable = folder / given.translate(escapes).replace("\\", "/")
+    return portable if portable.exists() and not path.exists() else path

@@ -6,8 +6,7 @@ import pytest
 import scanlab
 from scanlab.cli import main
 from scanlab.execution.resources import Resources
-from scanlab.methods.registry import STATISTICS
-from tests.helpers import file_times, run, small_study, stored_outcomes
+from tests.helpers import OVER_CIRCLES, file_times, run, small_study, stored_outcomes
 from tests.processes import LONG_STUDY, chunk_of, finished_records
 
 
@@ -46,7 +45,7 @@ def small_results(client, tmp_path_factory):
 def full_results(client, tmp_path_factory):
     """A study with every kind of method."""
     circles = {"max_radius": 0.35, "direction": "both"}
-    methods = {name: circles | {"statistic": name} for name in STATISTICS}
+    methods = {name: circles | {"statistic": name} for name in OVER_CIRCLES}
     methods["walr"] |= {"keep_posterior": True}
     methods["gumbel"] = circles | {"p_value": "gumbel"}
     for rule in ("standard", "remove"):

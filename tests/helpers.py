@@ -17,12 +17,14 @@ from scanlab.maps.catalogue import CATALOGUE
 from scanlab.maps.downloads import on_disk
 from scanlab.methods.analysis import method_class
 from scanlab.methods.options import MethodOptions
+from scanlab.methods.registry import STATISTICS
 from scanlab.study.cell import MethodRecord
 from scanlab.study.plan import build_method
 
 # Statistical tests allow this many standard errors: a chance of 6e-5 for each comparison.
 Z = 4.0
 SCANLAB = [sys.executable, "-m", "scanlab"]
+OVER_CIRCLES = [name for name in STATISTICS if name != "restricted"]
 
 
 def random_map(rng, regions=None):

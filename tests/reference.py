@@ -1,11 +1,12 @@
 """Plain twins of the fast algorithms. They are the specification, and share no code with them."""
 
+import cmath
 import math
 import statistics
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 
-from scipy import special
+from scipy import special, stats
 
 MASK = 2**64 - 1
 
@@ -187,3 +188,24 @@ def averaged(weights, llrs, regions):
         return [math.exp(log_sum(i, *given) - log_sum(*given)) for i in range(regions)]
 
     return log_sum(), by_region, membership
+
+
+def elliptic_shapes(map, shapes_and_angles, max_regions):
+    """Each zone, with the shape of the roundest ellipse that gives it."""
+    found = {}
+    for shape, angles in sorted(shapes_and_angles, reverse=True):
+        for centre, turn in product(range(len(map)), range(angles)):
+            axis = cmath.exp(1j * (math.pi / 2 + math.pi * turn / angles))
+            offsets = (map.x - map.x[centre] + 1j * (map.y - map.y[centre])) / axis
+            sizes = [round(math.hypot(each.real / shape, each.imag), 9) for each in offsets]
+            zones = (frozenset(i for i, size in enumerate(sizes) if size <= edge) for edge in sizes)
+            found |= {zone: shape for zone in zones if len(zone) <= max_regions}
+    return found
+
+
+def elevated(counts, baseline, level, bernoulli=False):
+    """The regions that have cases, and a mid-p value below the level."""
+    rate = sum(counts) / sum(baseline)
+    laws = [stats.binom(int(n), rate) if bernoulli else stats.poisson(rate * n) for n in baseline]
+    pairs = enumerate(zip(counts, laws, strict=True))
+    return {i for i, (count, law) in pairs if count and law.sf(count) + law.pmf(count) / 2 < level}

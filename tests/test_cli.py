@@ -170,7 +170,7 @@ def test_run_prints_the_table_and_the_places_and_a_dry_run_only_counts(cli):
     assert "Already done: 199 replicates\nTo do: 100 replicates in 1 tasks" in out
 
 
-@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("measure", sorted(MEASURES.keys() - {"risk-for-power"}))
 def test_every_measure_prints_the_same_in_json_and_csv(cli, full_results, measure):
     options = {"cluster-power-map": ["--radius", 0.2, "--relative-risk", 3]}.get(measure, [])
     table = ["table", full_results.store, measure, *options, "--format"]

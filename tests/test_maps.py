@@ -7,7 +7,7 @@ import shapely
 from scanlab import InputError, Map
 from scanlab.maps.grid import grid
 from scanlab.maps.outlines import adjacency, on_edge, outlines
-from scanlab.study.tables import MapSource
+from scanlab.study.map_source import MapSource
 
 CLEAN = "id,x,y,population\n06037,0,0,10\nNA,1,0,20.5\n1E3,0,1,0\n"
 
@@ -63,7 +63,7 @@ def test_columns_can_have_other_names(tmp_path):
         (CLEAN.replace("20.5", "-1"), "population is negative in region 'NA'"),
         (CLEAN.replace("20.5", "many"), "region 'NA' holds 'many'"),
         (CLEAN.replace("20.5", ""), "region 'NA'"),
-        (CLEAN.replace("20.5", "nan"), "missing or infinite in region 'NA'"),
+        (CLEAN.replace("20.5", "nan"), "region 'NA' holds 'nan'"),
         (CLEAN.replace("20.5", "1,2"), "line 3 has 5 fields"),
         (CLEAN.replace("population", "size"), "'population' or an 'expected'"),
         (CLEAN.replace("x,y", "a,b"), "no 'x' and 'y'"),

@@ -10,46 +10,21 @@ from scipy import integrate, stats
 from scanlab import InputError
 from scanlab.measures import bias, comparison, critical_values, distribution
 from scanlab.measures.extended_power import extended_power
+from scanlab.papers.printed import load_printed
+from scanlab.papers.takahashi_tango_2006 import printed_distribution
 from tests import reference
 from tests.helpers import Z
 
-# Takahashi & Tango (2006), Tables I and II: rejections in 1,000 trials, as {s: {l: count}}.
-PRINTED_TABLES = {
-    ("A", "circular"): {
-        0: {2: 1},
-        2: {9: 2},
-        3: dict(enumerate([738, 134, 39, 12, 9, 1, 3, 2, 4, 12, 14, 3, 6], 3)),
-    },
-    ("A", "flexible"): {3: dict(enumerate([142, 116, 137, 149, 165, 131, 84, 27, 11, 2], 3))},
-    ("C", "circular"): {
-        0: {1: 1, 3: 2, 5: 2, 6: 1},
-        2: {2: 351, 3: 4, 4: 3, 5: 2, 8: 10, 9: 2, 11: 1, 12: 2},
-        3: {7: 81, 8: 18, 10: 29, 11: 13, 12: 4, 13: 5, 14: 10, 15: 6},
-        4: dict(enumerate([38, 26, 3, 1, 60, 62, 27, 37], 8)),
-    },
-    ("C", "flexible"): {
-        0: {6: 1, 10: 1},
-        1: {7: 1},
-        2: {8: 2, 10: 2},
-        3: dict(enumerate([3, 2, 4, 9, 10, 5], 5)),
-        4: dict(enumerate([138, 147, 200, 147, 107, 71, 28, 10, 2], 4)),
-    },
-}
-PENALTIES = [(0, 0), (1, 1), (1, 0), ("1/s", "1/s"), ("1/s", "0.5/s")]
-PRINTED_POWERS = {
-    ("A", "circular"): [0.980, 0.738, 0.977, 0.870, 0.906],
-    ("A", "flexible"): [0.964, 0.142, 0.964, 0.316, 0.614],
-    ("C", "circular"): [0.801, 0.000, 0.254, 0.253, 0.371],
-    ("C", "flexible"): [0.890, 0.138, 0.850, 0.483, 0.719],
-}
+PRINTED = load_printed("takahashi-tango-2006")
 
 
-@pytest.mark.parametrize("key", PRINTED_TABLES)
-def test_printed_extended_powers_follow_from_the_printed_tables(key):
-    counts = {(length, s): n for s, row in PRINTED_TABLES[key].items() for length, n in row.items()}
-    table = distribution.from_counts(counts, trials=1000, true_size={"A": 3, "C": 4}[key[0]])
-    ours = [round(float(extended_power(table, *pair).estimate), 3) for pair in PENALTIES]
-    assert ours == PRINTED_POWERS[key]
+@pytest.mark.parametrize("row", PRINTED.tables["table-3"].rows)
+def test_printed_extended_powers_follow_from_the_printed_tables(row):
+    table = printed_distribution(PRINTED, row["cluster"], row["method"])
+    penalties = PRINTED.tables["table-3"].value_columns
+    ours = [f"{float(extended_power(table, *pair.split()).estimate):.3f}" for pair in penalties]
+    assert len(ours) == 5
+    assert ours == [row[pair] for pair in penalties]
 
 
 def trials_of(statistic):

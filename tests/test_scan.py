@@ -1,5 +1,7 @@
 """The fast scan against the plain one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -68,3 +70,18 @@ def test_ties_favour_no_corner_of_a_regular_map():
     _, zones = most_likely(make_method(map, max_regions=1), counts)
     chosen = np.bincount([min(zone) for zone in zones], minlength=100)
     assert stats.chisquare(chosen).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("direction", ["high", "low", "both"])
+@pytest.mark.parametrize("statistic", ["scan", "blass"])
+def test_screening_out_centres_loses_no_zone(statistic, direction):
+    rng = np.random.default_rng(7)
+    map = replace(grid(7, 7), population=rng.integers(0, 60, 49) ** 2 * 1.0)
+    method = make_method(
+        map, window="flexible", max_regions=13, statistic=statistic, direction=direction
+    )
+    assert method.search._neighbourhoods is not None
+    counts = random_counts(rng, map, [0, 1, 6, 70_000, *rng.poisson(150, 70)])
+    # `scores` evaluates every zone, and is itself held to the plain scan elsewhere.
+    expected = [max(method.scores(row).max(), method.no_cluster) for row in counts]
+    assert most_likely(method, counts)[0] == pytest.approx(expected, abs=1e-9)

@@ -11,6 +11,7 @@ from scanlab.methods.method import Sample
 from scanlab.methods.registry import STATISTICS
 from tests import reference
 from tests.helpers import (
+    OVER_CIRCLES,
     Z,
     as_sets,
     file_times,
@@ -169,14 +170,16 @@ def test_every_statistic_holds_its_alpha(client, tmp_path, model):
         ids=tuple(f"r{i}" for i in range(40)), population=rng.integers(10, 80, 40) * 1.0, **places
     )
     methods = {
-        name: {"statistic": name, "max_radius": 0.3, "direction": "both"} for name in STATISTICS
+        name: {"statistic": name, "max_radius": 0.3, "direction": "both"} for name in OVER_CIRCLES
     }
+    methods["restricted"] = {"statistic": "restricted", "window": "flexible", "max_regions": 12}
+    methods["elliptic"] = {"window": "elliptic", "max_regions": 8}
     counts = {"replicates": 8000, "null": {"replicates": 7999}}
     study = scanlab.Study(
         map=map, cases={"total": 400, "model": model}, methods=methods, alpha=[0.05, 0.01], **counts
     )
     rows = run(study, tmp_path / "s.zarr", client).table("type-i-error")
-    assert len(rows) == 2 * len(STATISTICS)
+    assert len(rows) == 2 * (len(STATISTICS) + 1)
     assert (
         abs(rows.estimate - rows.alpha) < Z * np.sqrt(2 * rows.alpha * (1 - rows.alpha) / 8000)
     ).all()
@@ -248,3 +251,14 @@ def test_the_posterior_map_is_the_mean_membership(full_results):
     assert full_results.table("posterior-map").estimate.values == pytest.approx(
         kept.mean("replicate").values
     )
+
+
+@pytest.mark.parametrize("total", [0, 3, 400])
+def test_looked_up_terms_are_the_computed_ones(total):
+    map = random_map(np.random.default_rng(total), 13)
+    method = make_method(map, statistic="walrs", max_radius=RADIUS, direction="both")
+    counts = random_counts(np.random.default_rng(1), map, [total] * 150)[:-1]
+    together = method.most_likely(Sample(counts))
+    apart = [method.most_likely(Sample(part)) for part in np.array_split(counts, 4)]
+    for name, values in together.items():
+        assert (values == np.concatenate([part[name] for part in apart])).all()

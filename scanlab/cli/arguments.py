@@ -1,10 +1,12 @@
 """Arguments that several commands share."""
 
 import logging
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import time
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
@@ -50,6 +52,19 @@ def overrides(settings: list[str] | None) -> tuple[dict[str, Any], dict[str, Any
             value = text
         (cluster if key.startswith("cluster.") else study)[key.removeprefix("cluster.")] = value
     return study, cluster
+
+
+def indices(listed: str | None) -> Iterator[int] | None:
+    """
+    >>> list(indices("2-4, 9"))
+    [2, 3, 4, 9]
+    """
+    if listed is None:
+        return None
+    if not re.fullmatch(r"\d{1,15}(-\d{1,15})?(, *\d{1,15}(-\d{1,15})?)*", listed):
+        raise InputError(f"--replicates should be like 17 or 0-99,250, not {listed!r}.")
+    ends = [part.split("-") for part in listed.split(",")]
+    return chain.from_iterable(range(int(each[0]), int(each[-1]) + 1) for each in ends)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import json
 import logging
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,6 +17,7 @@ from scanlab.cli.arguments import (
     Store,
     StudyName,
     Workers,
+    indices,
     overrides,
     resumable,
 )
@@ -139,6 +141,8 @@ def table(
     rank: Annotated[list[int] | None, Option(help="For gumbel-quantiles; 1 is the worst.")] = None,
     fit_size: Annotated[list[int] | None, Option(help="Replicates per attained-alpha fit.")] = None,
     fits: Annotated[int | None, Option(help="The most fits for attained-alpha.")] = None,
+    target_se: Annotated[float | None, Option(help="For replicates-needed. Default 0.005.")] = None,
+    target_power: Annotated[float | None, Option(help="For risk-for-power. Default 0.8.")] = None,
 ) -> None:
     """Print a measure, with Monte Carlo standard errors."""
     from scanlab.report.formats import FORMATS
@@ -163,6 +167,29 @@ def report(
     from scanlab.report.study_report import write_report
 
     print(write_report(scanlab.Results(store), out, figures=figures, format=figure_format))
+
+
+@app.command()
+def export(
+    store: Store,
+    alternative: Annotated[str | None, Option(help="By default the null.")] = None,
+    relative_risk: Annotated[float | None, Option(help="If there are several.")] = None,
+    cases: Annotated[float | None, Option(help="If there are several.")] = None,
+    replicates: Annotated[str | None, Option(help="From 0, as in 17 or 0-99,250.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A .csv or .npy file. By default CSV is printed.")
+    ] = None,
+) -> None:
+    """Write replicates' counts: a row a replicate, a column a region."""
+    from scanlab.report import exports
+
+    counts = scanlab.Results(store).counts(
+        alternative, relative_risk=relative_risk, cases=cases, replicates=indices(replicates)
+    )
+    if out is None:
+        print(exports.counts_as_csv(counts))
+    else:
+        exports.write_counts(counts, out)
 
 
 @app.command()
@@ -250,9 +277,10 @@ def fetch(
 @app.command("list")
 def list_command() -> None:
     """List bundled studies, maps, cluster configs and measures."""
+    from scanlab.papers.printed import PAPERS, load_printed
     from scanlab.report.inventory import inventory
 
-    print(inventory())
+    print(inventory({paper: load_printed(paper).citation for paper in PAPERS}))
 
 
 @app.command()
@@ -261,3 +289,9 @@ def new(path: Annotated[Path, Argument(help="The file to create.")] = Path("stud
     from scanlab.study.template import write_template
 
     print(write_template(path))
+
+
+@app.command()
+def schema() -> None:
+    """Print the study file's JSON Schema, for editors."""
+    print(json.dumps(scanlab.Study.model_json_schema(), indent=1))

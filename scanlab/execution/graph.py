@@ -52,7 +52,7 @@ class Feeder:
                 if self._threads and not self._top_up():
                     return
                 with suppress(Empty):
-                    self._settle(self._ended.get(timeout=0.1))
+                    self._settle(self._ended.get(timeout=0.25))
             raise UnfinishedError(f"Stopped at the time limit. {RESUME}")
         except OSError as error:
             raise UnfinishedError(f"Lost the scheduler ({described(error)}). {RESUME}") from None

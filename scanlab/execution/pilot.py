@@ -2,6 +2,8 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 
 from scanlab.execution.task import block_size, simulate
 from scanlab.execution.workload import Workload
@@ -25,10 +27,13 @@ def predicted_seconds(workload: Workload) -> float:
             kinds[kind].append((stock.cell, lacking))
     seconds = _SECONDS_TO_STORE_A_CHUNK * workload.task_count
     for cells in kinds.values():
-        cell, most = cells[len(cells) // 2][0], max(lacking for _, lacking in cells)
-        method = _method(workload.plan, cell)
-        simulate(cell, method, range(1))  # loads or compiles the kernels
-        each = _seconds_a_replicate(cell, method, most, _SECONDS_IN_ALL / len(kinds))
+        cell, plan = cells[len(cells) // 2][0], workload.plan
+        method, supplied = _method(plan, cell), plan.datasets.get(cell.scenario.datasets or "")
+        most = min(cell.wanted, cell.chunk_size, block_size(plan.map))
+        attempt = partial(simulate, cell, method, supplied=supplied)
+        with cell.named_in_errors():
+            attempt(range(1))  # loads or compiles the kernels
+            each = _seconds_a_replicate(attempt, most, _SECONDS_IN_ALL / len(kinds))
         seconds += each * sum(lacking for _, lacking in cells)
     return seconds
 
@@ -41,16 +46,12 @@ def _method(plan: Plan, cell: Cell) -> Method:
     return build_method(cell.method, plan.map, prepared, calibration)
 
 
-def _seconds_a_replicate(cell: Cell, method: Method, wanted: int, allowed: float) -> float:
+def _seconds_a_replicate(attempt: Callable[[range], object], most: int, allowed: float) -> float:
     """From ever larger blocks, since a replicate costs less among many."""
-    started, most = (
-        time.perf_counter(),
-        min(wanted, cell.chunk_size, block_size(method.setting.map)),
-    )
-    block = range(min(4, most))
+    started, block = time.perf_counter(), range(min(4, most))
     while True:
         before = time.perf_counter()
-        simulate(cell, method, block)
+        attempt(block)
         now = time.perf_counter()
         if len(block) == most or (now - started > allowed and now - before > allowed / 2):
             return (now - before) / len(block)

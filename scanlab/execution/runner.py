@@ -28,7 +28,8 @@ def execute_here(workload: Workload) -> None:
     """In this process: for work that would be over before workers had started."""
     _ready_the_store(workload)
     for task, _ in workload.tasks():
-        compute_chunk(task)
+        with task.cell.named_in_errors():
+            compute_chunk(task)
 
 
 def execute(workload: Workload, resources: Resources) -> None:

@@ -5,12 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from scanlab.kernels import samplers
+from scanlab.arrays import Ints
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import analysis
 from scanlab.methods.method import Method, Sample
 from scanlab.methods.outcomes import Outcomes
 from scanlab.store import chunks
+from scanlab.store.fixed import ArrayRecord, read_datasets
 from scanlab.store.loading import Recipe, load_method
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.study.cell import Cell
@@ -27,6 +28,7 @@ class Task:
     cell: Cell
     chunk: int
     recipe: Recipe
+    datasets: ArrayRecord | None = None
 
 
 def compute_chunk(task: Task, *prerequisites: int) -> int:
@@ -45,21 +47,24 @@ def compute_chunk(task: Task, *prerequisites: int) -> int:
     have = len(earlier[cell.variables[0]]) if earlier else 0
     missing = range(start + have, start + cell.wanted_in(task.chunk))
     if missing:
-        parts += simulate(cell, _method(task.location, task.recipe), missing)
+        supplied = _supplied(task.location, cell.scenario.datasets, task.datasets)
+        parts += simulate(cell, _method(task.location, task.recipe), missing, supplied)
         joined = {name: np.concatenate([part[name] for part in parts]) for name in cell.variables}
         chunks.write(nodes, cell, task.chunk, joined)
     return len(missing)
 
 
-def simulate(cell: Cell, method: Method, replicates: range) -> list[Outcomes]:
+def simulate(
+    cell: Cell, method: Method, replicates: range, supplied: Ints | None = None
+) -> list[Outcomes]:
     """The outcomes of these replicates, a block at a time so that the counts stay small."""
     scenario, map = cell.scenario, method.setting.map
-    sampler, apply = scenario.sampler(map), analysis(method, scenario.role).apply
+    source, apply = scenario.source(map, supplied), analysis(method, scenario.role).apply
     size = block_size(map)
     blocks = []
     for offset in range(0, len(replicates), size):
         block = replicates[offset : offset + size]
-        counts = samplers.draw(sampler, scenario.stream, block)
+        counts = source(block)
         totals = {"total": counts.sum(axis=1)} if "total" in cell.variables else {}
         blocks.append(totals | apply(Sample(counts, scenario.seed, scenario.stream, block.start)))
     return blocks
@@ -72,3 +77,8 @@ def block_size(map: Map) -> int:
 @lru_cache(maxsize=2)  # tasks come method by method
 def _method(location: str, recipe: Recipe) -> Method:
     return load_method(Nodes(location), recipe)
+
+
+@lru_cache(maxsize=1)
+def _supplied(location: str, digest: str | None, record: ArrayRecord | None) -> Ints | None:
+    return read_datasets(Nodes(location), digest, record) if digest and record else None

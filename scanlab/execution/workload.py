@@ -37,8 +37,9 @@ class Workload:
         """Each task with the replicates that it has to compute, made as it is needed."""
         for stock in self.stocks:
             recipe = Recipe.of(stock.cell, self.manifest)
+            datasets = self.manifest.datasets.get(stock.cell.scenario.datasets or "")
             for chunk, lacking in stock.unfinished.items():
-                yield Task(self.nodes.absolute, stock.cell, chunk, recipe), lacking
+                yield Task(self.nodes.absolute, stock.cell, chunk, recipe, datasets), lacking
 
     @property
     def task_count(self) -> int:

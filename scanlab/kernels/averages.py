@@ -1,8 +1,8 @@
 """Sums of weight × likelihood ratio over zones, for WALR and WALRS under the Poisson model.
 
-Every term counts, so none can be skipped as in the scan. But data sets with one total differ
-in a zone by their count alone, so a short table of terms serves them all. A term is clipped at
-e⁷⁰⁰: the caller redoes such a data set in logarithms.
+Every term counts, so none can be skipped as in the scan. But at one total a zone's term depends
+on its count alone, and can be looked up. A term is clipped at e⁷⁰⁰: the caller redoes such a
+data set in logarithms.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +16,17 @@ from scanlab.kernels.jit import apart, inlined, kernel
 from scanlab.kernels.likelihood import Likelihood, departs
 from scanlab.kernels.tree import Tree
 
-BATCH = 256
-_VECTOR = 16  # loops of a multiple of this length have no slow remainder
+BATCH = 128
 _DEBT = 1 << 30
+_MOST_TABULATED = 25_000_000
+
+
+class Terms(NamedTuple):
+    """Each zone's terms for its likely counts. Looking one up gives the bits that computing does."""
+
+    least: Ints  # [step] the first count
+    edges: Ints  # [step + 1] where the zone's entries begin: a 0, and then its terms
+    values: Floats
 
 
 class Batch(NamedTuple):
@@ -26,34 +34,45 @@ class Batch(NamedTuple):
 
     counts: Ints  # [region, lane]
     total: Ints  # [lane]
-    possible: Ints  # 0, 1, … up to the total, if all lanes have the same; otherwise empty
     by_region: Floats  # [region, lane] the sum over the zones that hold the region
     path_region: Ints  # [size] the region added at each of the current zone's ancestors
     path_counts: Ints  # [size, lane]
     path_sums: Floats  # [size, lane] over each ancestor's subtree so far; row 0 is over all
-    table: Floats  # the current zone's terms by count, and last a 0 for negative counts
+    entries: Ints  # [lane] working space
+
+
+def tabulate(model: Likelihood, log_weights: Floats, total: int | None) -> Terms:
+    """The table is empty without a total, or if it would be too large."""
+    mean = (total or 0) * model.share
+    reach = 5 * np.sqrt(mean * (1 - model.share))
+    least = np.maximum(mean - reach, 0).astype(int32)
+    sizes = np.minimum(mean + reach + 3, total or 0).astype(np.int64) - least + 2
+    if total is None or sizes.sum() > _MOST_TABULATED:
+        return Terms(least, np.zeros(least.size + 1, np.int64), np.empty(0))
+    terms = Terms(least, np.concatenate([[0], np.cumsum(sizes)]), np.zeros(sizes.sum()))
+    counts = np.arange(total + 1, dtype=int32)
+    _fill_table(model, log_weights, counts, np.full_like(counts, total), terms)
+    return terms
 
 
 def batch(counts: Ints, largest_zone: int, through: Ints | None = None) -> Batch:
     """With `through`, only the zones that hold that region of each data set are summed."""
-    rows = np.minimum(np.arange(len(counts) + -len(counts) % _VECTOR), len(counts) - 1)
+    rows = np.minimum(np.arange(BATCH), len(counts) - 1)
     packed = np.ascontiguousarray(counts[rows].T, int32)
     total = packed.sum(axis=0, dtype=int32)
-    path_counts = np.zeros((largest_zone + 1, rows.size), int32)
+    path_counts = np.zeros((largest_zone + 1, BATCH), int32)
     if through is not None:
         # A zone's count is negative until the region joins it and pays the debt.
         path_counts[0] = -_DEBT
-        packed[through[rows], np.arange(rows.size)] += _DEBT
-    possible = np.arange(0 if np.ptp(total) else total[0] + _VECTOR, dtype=int32)
+        packed[through[rows], np.arange(BATCH)] += _DEBT
     return Batch(
         counts=packed,
         total=total,
-        possible=np.minimum(possible, total[0]),
         by_region=np.zeros(packed.shape),
         path_region=np.zeros(largest_zone + 1, np.int64),
         path_counts=path_counts,
         path_sums=np.zeros(path_counts.shape),
-        table=np.zeros(possible.size + 1),
+        entries=np.empty(BATCH, uint32),
     )
 
 
@@ -75,35 +94,39 @@ def _evaluate(
         terms[i] = exp(llr + log_weight) * (inside >= 0)
 
 
-@apart
-def _add_counts(above: Ints, added: Ints, here: Ints) -> tuple[Any, Any]:
-    """Returns the least sum that is not negative, and the greatest."""
-    least, most = uint32(_DEBT), int32(-1)
-    for lane in range(here.size):
+@kernel
+def _fill_table(model: Likelihood, log_weights: Floats, counts: Ints, totals: Ints, terms: Terms) -> None:
+    for step in range(log_weights.size):
+        values = terms.values[terms.edges[step] + 1 : terms.edges[step + 1]]
+        _evaluate(model, step, log_weights[step], counts[terms.least[step] :], totals, values)
+
+
+@inlined
+def _add_counts(above: Ints, added: Ints, here: Ints, first: Any, entries: Ints) -> tuple[Any, Any]:
+    """Also finds each sum's entry in a table that starts at the count `first`.
+
+    Returns the least sum that is not negative, and the greatest.
+    """
+    least, most, before = uint32(_DEBT), int32(-1), int32(first - 1)
+    for lane in range(BATCH):
         here[lane] = cases = int32(above[lane] + added[lane])
+        entries[lane] = max(int32(cases - before), int32(0))
         least, most = min(least, uint32(cases)), max(most, cases)
     return int32(least), most
 
 
-@apart
-def _look_up(table: Floats, counts: Ints, terms: Floats) -> None:
-    last = uint32(table.size - 1)
-    for lane in range(terms.size):
-        terms[lane] = table[min(uint32(counts[lane]), last)]
-
-
 @inlined
-def _enter_zone(model: Likelihood, step: int, log_weight: float, data: Batch, size: int) -> None:
-    counts, terms = data.path_counts[size], data.path_sums[size]
-    added = data.counts[data.path_region[size]]
-    least, most = _add_counts(data.path_counts[size - 1], added, counts)
-    length = (most - least + _VECTOR) // _VECTOR * _VECTOR
+def _enter_zone(
+    model: Likelihood, table: Terms, step: int, log_weight: float, data: Batch, size: int
+) -> None:
+    above, counts, terms = data.path_counts[size - 1], data.path_counts[size], data.path_sums[size]
+    first, values = table.least[step], table.values[table.edges[step] : table.edges[step + 1]]
+    least, most = _add_counts(above, data.counts[data.path_region[size]], counts, first, data.entries)
     if most < 0 or log_weight == -np.inf:
         terms[:] = 0.0
-    elif data.possible.size and length < terms.size:
-        seen = slice(least, least + length)
-        _evaluate(model, step, log_weight, data.possible[seen], data.total, data.table[seen])
-        _look_up(data.table, counts, terms)
+    elif least >= first and most - first + 1 < values.size:
+        for lane in range(BATCH):
+            terms[lane] = values[data.entries[lane]]
     else:
         _evaluate(model, step, log_weight, counts, data.total, terms)
 
@@ -120,12 +143,12 @@ def _leave_subtrees(data: Batch, deepest: int, shallowest: int) -> None:
 
 
 @kernel
-def sum_terms(tree: Tree, model: Likelihood, log_weights: Floats, data: Batch) -> None:
+def sum_terms(tree: Tree, model: Likelihood, log_weights: Floats, table: Terms, data: Batch) -> None:
     """Fill `by_region`, and the sum over all zones in `path_sums[0]`."""
     depth = 0
     for step in range(tree.region.size):
         size: Any = np.int64(tree.size[step])
         _leave_subtrees(data, depth, size)
         depth, data.path_region[size] = size, tree.region[step]
-        _enter_zone(model, step, log_weights[step], data, size)
+        _enter_zone(model, table, step, log_weights[step], data, size)
     _leave_subtrees(data, depth, 1)

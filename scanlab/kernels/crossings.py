@@ -12,6 +12,7 @@ from numpy import uint64
 from scanlab.arrays import Ints
 from scanlab.kernels.jit import apart, inlined
 from scanlab.kernels.lanes import LANES, add, any_at_least, at_least, load, store, subtract
+from scanlab.kernels.tree import Tree
 
 _LOG_LENGTH = 64
 _ONE = uint64(1)
@@ -54,14 +55,11 @@ def _logged(space: Workspace, entry: Any, counts: Any, quiet: Ints, step: Any, l
     return True
 
 
-@apart
-def along_chain(
+@inlined
+def _along_chain(
     region: Ints, size: Ints, quiet: Ints, low: bool, space: Workspace, step: Any, stop: Any
 ) -> tuple[Any, Any]:
-    """Walk until `stop` or until the log is full. Return the next step and the log's length.
-
-    In a chain each step's parent is the one before, so the counts stay in registers.
-    """
+    """In a chain each step's parent is the one before, so the counts stay in registers."""
     entries, running = uint64(0), load(space.path, size[step] - _ONE)
     while step < stop:
         running = add(running, load(space.counts, region[step]))
@@ -74,11 +72,10 @@ def along_chain(
     return step, entries
 
 
-@apart
-def through_branches(
+@inlined
+def _through_branches(
     region: Ints, size: Ints, quiet: Ints, low: bool, space: Workspace, step: Any, stop: Any
 ) -> tuple[Any, Any]:
-    """The same for any tree."""
     entries = uint64(0)
     while step < stop:
         running = add(load(space.path, size[step] - _ONE), load(space.counts, region[step]))
@@ -89,3 +86,18 @@ def through_branches(
             if entries == _LOG_LENGTH:
                 break
     return step, entries
+
+
+@apart
+def advance(
+    tree: Tree, quiet: Ints, low: bool, space: Workspace, step: Any, stop: Any
+) -> tuple[Any, Any]:
+    """Walk until `stop` or until the log is full. Return the next step and the log's length."""
+    # A constant in each call gives each loop its own copy, with no test of it inside.
+    if tree.branches and low:
+        return _through_branches(tree.region, tree.size, quiet, True, space, step, stop)
+    if tree.branches:
+        return _through_branches(tree.region, tree.size, quiet, False, space, step, stop)
+    if low:
+        return _along_chain(tree.region, tree.size, quiet, True, space, step, stop)
+    return _along_chain(tree.region, tree.size, quiet, False, space, step, stop)

@@ -40,14 +40,19 @@ def tabulate_x_log_x(table: Floats) -> None:
         table[x] = x * math.log(x)
 
 
+@inlined
+def set_share(model: Likelihood, step: int, inside: int, whole: int) -> None:
+    model.share[step] = inside / whole
+    model.log_rest[step] = model.log_odds[step] = 0.0
+    if 0 < inside < whole:
+        model.log_rest[step] = math.log((whole - inside) / whole)
+        model.log_odds[step] = math.log(model.share[step]) - model.log_rest[step]
+
+
 @kernel
 def fill_shares(inside: Ints, whole: int, model: Likelihood) -> None:
     for step in range(inside.size):
-        model.share[step] = inside[step] / whole
-        model.log_rest[step] = model.log_odds[step] = 0.0
-        if 0 < inside[step] < whole:
-            model.log_rest[step] = math.log((whole - inside[step]) / whole)
-            model.log_odds[step] = math.log(model.share[step]) - model.log_rest[step]
+        set_share(model, step, inside[step], whole)
 
 
 @inlined

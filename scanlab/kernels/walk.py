@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Array, Floats, Ints
-from scanlab.kernels.crossings import Workspace, along_chain, through_branches
+from scanlab.kernels.crossings import Workspace, advance
 from scanlab.kernels.jit import apart, inlined, kernel
 from scanlab.kernels.lanes import LANES, lowest_bit
 from scanlab.kernels.likelihood import (
@@ -98,14 +98,7 @@ def _walk_roots(task: Pass, data: DataSets, space: Workspace, lanes: int, roots:
     for root in roots:
         step, stop = tree.roots[root], tree.roots[root + 1]
         while active and step < stop:
-            if tree.branches:
-                step, entries = through_branches(
-                    tree.region, tree.size, task.quiet, low, space, step, stop
-                )
-            else:
-                step, entries = along_chain(
-                    tree.region, tree.size, task.quiet, low, space, step, stop
-                )
+            step, entries = advance(tree, task.quiet, low, space, step, stop)
             active = _evaluate_log(task, data, space, entries, active)
 
 

@@ -47,6 +47,13 @@ class Distances:
         return np.asarray(distance * (1 + 1e-9) + self._coordinate_rounding)
 
 
+def distances_from(map: Map, centre: int) -> Floats:
+    if not map.geographic:
+        return np.asarray(np.hypot(map.x - map.x[centre], map.y - map.y[centre]))
+    points = _on_sphere(map.x, map.y)
+    return _along_sphere(np.linalg.norm(points - points[centre], axis=1))
+
+
 def _on_sphere(longitude: Floats, latitude: Floats) -> Floats:
     east, north = np.radians(longitude), np.radians(latitude)
     unit = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]

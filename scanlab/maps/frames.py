@@ -1,100 +1,96 @@
 """Picks a map's fields out of a DataFrame or a GeoDataFrame."""
 
+import logging
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from scanlab.arrays import Floats
-from scanlab.errors import InputError, listing, suggest
+from scanlab.errors import InputError, listing
+from scanlab.maps.strata import merged_strata
+from scanlab.readers.columns import find_columns, named_column, texts
+from scanlab.readers.numbers import numbers
 
+log = logging.getLogger(__name__)
+
+ROLES = {
+    "id": "regionid locationid areaid geoid fips code regioncode zip zipcode region location "
+    "county name",
+    "x": "xcoord xcoordinate easting centroidx xcentroid",
+    "y": "ycoord ycoordinate northing centroidy ycentroid",
+    "longitude": "lon long lng",
+    "latitude": "lat",
+    "population": "pop popn populationatrisk totalpopulation inhabitants people persons",
+    "expected": "exp expectedcases expectedcount",
+    "cases": "case casecount count counts observed obs observedcases deaths",
+    "area": "areakm2",
+    "group": "",
+}
 _AMOUNTS = ("population", "expected", "cases", "area")
-COLUMNS = ("id", "x", "y", "longitude", "latitude", *_AMOUNTS, "group")
+_TOTAL = re.compile(r"(grand |overall )?(totals?|sum|all|gesamt|summe)\W*|", re.I)
 
 
-def fields_from_frame(frame: Any, renamed: Mapping[str, str]) -> dict[str, Any]:
+def fields_from_frame(
+    frame: Any, renamed: Mapping[str, str], strata: Sequence[str] = (), decimal: str | None = None
+) -> dict[str, Any]:
     """Keyword arguments for `Map`."""
+    delimiter, geometry = frame.attrs.get("delimiter"), getattr(frame, "active_geometry_name", None)
     if frame.index.name is not None and frame.index.name not in frame.columns:
         frame = frame.reset_index()
-    columns = find_columns(frame, COLUMNS, renamed)
+    columns = find_columns(frame, ROLES, renamed)
     if "id" not in columns:
         raise InputError(f"no 'id' column among {listing(frame.columns)}. Name it with `id`.")
-    ids = texts(columns["id"])
-    if "" in ids:
-        raise InputError(f"data row {ids.index('') + 1} has no id.")
-    fields: dict[str, Any] = {"ids": ids}
-    fields |= {role: numbers(columns[role], ids) for role in _AMOUNTS if role in columns}
-    if "group" in columns:
-        fields["group"] = texts(columns["group"])
-    if getattr(frame, "active_geometry_name", None):
-        fields |= _from_geometry(frame.geometry, ids)
-    pairs = [("x", "y"), ("longitude", "latitude")]
-    # A pair that the user named comes before one that merely has the usual names.
-    for across, up in sorted(pairs, key=lambda pair: not set(pair) & set(renamed)):
-        if across in columns and up in columns:
-            x, y = numbers(columns[across], ids), numbers(columns[up], ids)
-            return fields | {"x": x, "y": y, "geographic": across == "longitude"}
-    if "x" not in fields:
+    axes = _axes(columns, renamed, has_geometry=bool(geometry))
+    if not (axes or geometry):
         raise InputError(
             f"no 'x' and 'y', or 'longitude' and 'latitude', among {listing(frame.columns)}."
         )
-    return fields
+    rows = _region_rows(columns, axes, decimal, delimiter)
+    frame, columns = frame.iloc[rows], {role: each.iloc[rows] for role, each in columns.items()}
+    ids = texts(columns["id"])
+    if "" in ids:
+        raise InputError(f"data row {ids.index('') + 1} has no id.")
+
+    numeric = {role: columns[role] for role in (*axes, *_AMOUNTS) if role in columns}
+    fields: dict[str, Any] = {"ids": ids} | numbers(numeric, ids, decimal, delimiter)
+    if "group" in columns:
+        fields["group"] = texts(columns["group"])
+    place = {name: fields.pop(axis) for name, axis in zip("xy", axes, strict=False)}
+    if geometry:
+        from scanlab.maps.geometries import fields_from_geometry
+
+        fields |= fields_from_geometry(frame.geometry, ids)
+    if axes:
+        fields |= place | {"geographic": "longitude" in axes}
+    if not strata:
+        return fields
+    labels = [texts(frame.iloc[:, named_column(frame, name, "strata")]) for name in strata]
+    return merged_strata(fields, list(zip(*labels, strict=True)))
 
 
-def find_columns(
-    frame: Any, roles: Sequence[str], renamed: Mapping[str, str] | None = None
-) -> dict[str, Any]:
-    """The column that plays each role, for those roles that have one."""
-    renamed = renamed or {}
-    for role in renamed:
-        if role not in roles:
-            raise InputError(f"unknown key {role!r}. {suggest(role, roles)}")
-    headers = [str(header) for header in frame.columns]
-    found = {}
-    for role in roles:
-        wanted = renamed.get(role, role)
-        matches = [i for i, header in enumerate(headers) if _folded(header) == _folded(wanted)]
-        if len(matches) > 1:
-            raise InputError(f"more than one column is called {wanted!r}.")
-        if matches and (role in renamed or wanted not in map(_folded, renamed.values())):
-            found[role] = frame.iloc[:, matches[0]]
-        elif role in renamed:
-            raise InputError(f"no column {wanted!r} for {role}. {suggest(wanted, headers)}")
-    return found
+def _axes(
+    columns: Mapping[str, Any], renamed: Mapping[str, str], *, has_geometry: bool
+) -> tuple[str, ...]:
+    """A pair that the user named comes first, then a geometry, then a pair by its usual names."""
+    pairs = [pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(columns)]
+    named = [pair for pair in pairs if set(pair) & set(renamed)]
+    return next(iter(named if named or has_geometry else pairs), ())
 
 
-def _folded(header: str) -> str:
-    return header.strip().casefold()
-
-
-def texts(column: Any) -> tuple[str, ...]:
-    return tuple("" if pd.isna(value) else str(value).strip() for value in column)
-
-
-def numbers(column: Any, ids: tuple[str, ...]) -> Floats:
-    values = np.empty(len(ids))
-    for row, value in enumerate(column):
-        try:
-            values[row] = float(value)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"column {column.name!r} of region {ids[row]!r} holds {value!r}, not a number. "
-                "Write numbers with a decimal point and no thousands separator."
-            ) from None
-    return values
-
-
-def _from_geometry(geometry: Any, ids: tuple[str, ...]) -> dict[str, Any]:
-    import shapely
-
-    shapes = np.asarray(geometry.array)
-    if (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
-        raise InputError(f"no geometry for region {listing(np.array(ids)[absent])}.")
-    geographic = bool(geometry.crs and geometry.crs.is_geographic)
-    x, y = shapely.get_coordinates(shapely.centroid(shapes)).T.copy()
-    fields = {"x": x, "y": y, "geographic": geographic}
-    fields["crs"] = geometry.crs.to_wkt() if geometry.crs else None
-    if (shapely.get_dimensions(shapes) == 2).all():
-        fields |= {"polygons": shapes, "polygons_geographic": geographic}
-    return fields
+def _region_rows(
+    columns: Mapping[str, Any], axes: Sequence[str], decimal: str | None, delimiter: str | None
+) -> list[int]:
+    """All but a row of totals: one so named, which is nowhere or sums the others."""
+    ids = texts(columns["id"])
+    totals = [row for row in {0, len(ids) - 1} if len(ids) > 2 and _TOTAL.fullmatch(ids[row])]
+    role = "population" if "population" in columns else "expected"
+    for row in totals if role in columns else ():
+        is_total = ids[row] and axes and texts(columns[axes[0]].iloc[[row]]) == ("",)
+        if not is_total:
+            values = numbers({role: columns[role]}, ids, decimal, delimiter or ",")[role]
+            is_total = np.isclose(2 * values[row], values.sum(), rtol=1e-4)
+        if is_total:
+            log.warning("Data row %d, %r, is a total and was left out.", row + 1, ids[row])
+            return [other for other in range(len(ids)) if other != row]
+    return list(range(len(ids)))

@@ -1,5 +1,6 @@
 """The `Map`: regions, where they are, and how many people live in them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,7 +38,8 @@ class Map:
             raise InputError(f"a map needs 2 to {MOST_REGIONS:,} regions, not {len(self):,}.")
         if self.population is None and self.expected is None:
             raise InputError("a map needs a 'population' or an 'expected' column.")
-        self._refuse([self._positions[id] != i for i, id in enumerate(self.ids)], "repeated id")
+        repeated = [self._positions[id] != i for i, id in enumerate(self.ids)]
+        self._refuse(repeated, "repeated id", " If its rows are strata, name them with `strata`.")
         for column in ("x", "y", "population", "expected", "cases", "area"):
             if (values := getattr(self, column)) is not None:
                 self._refuse(~np.isfinite(values), f"{column} is missing or infinite")
@@ -51,17 +53,29 @@ class Map:
         if self.cases is not None:
             self._refuse((self.cases > 0) & (self.baseline == 0), "cases but no population")
 
-    def _refuse(self, wrong: Any, problem: str) -> None:
+    def _refuse(self, wrong: Any, problem: str, advice: str = "") -> None:
         if np.any(wrong):
-            raise InputError(f"{problem} in region {listing(self.ids_at(np.flatnonzero(wrong)))}.")
+            regions = dict.fromkeys(self.ids_at(np.flatnonzero(wrong)))
+            raise InputError(f"{problem} in region {listing(regions)}.{advice}")
 
     @classmethod
-    def from_frame(cls, frame: Any, *, name: str = "map", **columns: str) -> "Map":
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        name: str = "map",
+        strata: Sequence[str] = (),
+        decimal: str | None = None,
+        **columns: str,
+    ) -> "Map":
         """Make a map from a DataFrame or a GeoDataFrame.
 
         The columns are `id`; `x` and `y`, or `longitude` and `latitude`, or a geometry;
         `population` or `expected`; and optionally `cases`, `area` and `group`. A keyword of
         the same name points to a column that is called something else.
+
+        With `strata`, the names of covariate columns, a region has a row for each stratum, and
+        expected counts are standardised indirectly. `decimal` is the mark in numbers held as text.
 
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"id": ["a", "b"], "x": [0, 1], "y": [0, 0], "n": [30, 70]})
@@ -70,7 +84,8 @@ class Map:
         """
         from scanlab.maps.frames import fields_from_frame
 
-        return cls(name=name, **fields_from_frame(frame, columns))
+        covariates = [strata] if isinstance(strata, str) else strata
+        return cls(name=name, **fields_from_frame(frame, columns, covariates, decimal))
 
     @classmethod
     def from_catalogue(cls, name: str) -> "Map":
@@ -104,11 +119,49 @@ class Map:
     def _positions(self) -> dict[str, int]:
         return {id: position for position, id in enumerate(self.ids)}
 
+    @cached_property
+    def _by_likeness(self) -> dict[str, str]:
+        return {_likeness(id): id for id in self.ids}
+
+    def resembling(self, id: str) -> str | None:
+        """The map's id that differs from this one by no more than leading zeros or letter case."""
+        return self._by_likeness.get(_likeness(id))
+
+    def positions(self, ids: Sequence[str]) -> Ints:
+        """The indices of the regions with these ids."""
+        if unknown := list(dict.fromkeys(id for id in ids if id not in self)):
+            hint = suggest(unknown[0], self.ids[:5000])
+            if alike := next((id for id in unknown if self.resembling(id)), None):
+                ours = self.resembling(alike) or ""
+                what = "letter case" if ours.casefold() == alike.casefold() else "leading zeros"
+                hint = f"The map has {ours!r}, which differs from {alike!r} only in {what}."
+            subject = "region {} is" if len(unknown) == 1 else "regions {} are"
+            raise InputError(f"{subject.format(listing(unknown))} not on the map. {hint}")
+        return np.array([self._positions[id] for id in ids], np.int64)
+
     def position(self, id: str) -> int:
-        """The index of the region with this id."""
-        if id not in self._positions:
-            raise InputError(f"region {id!r} is not on the map. {suggest(id, self.ids)}")
-        return self._positions[id]
+        return int(self.positions([id])[0])
 
     def ids_at(self, positions: Any) -> list[str]:
         return [self.ids[position] for position in positions]
+
+    @cached_property
+    def neighbours(self) -> tuple[frozenset[int], ...]:
+        """For each region, the indices of those that adjoin it."""
+        from scanlab.maps.outlines import adjacency
+
+        found: list[set[int]] = [set() for _ in self.ids]
+        for one, other in adjacency(self).tolist():
+            found[one].add(other)
+            found[other].add(one)
+        return tuple(map(frozenset, found))
+
+    def distances_from(self, centre: int) -> Floats:
+        """From the region at this index to every region; in kilometres if the map is geographic."""
+        from scanlab.maps.distances import distances_from
+
+        return distances_from(self, centre)
+
+
+def _likeness(id: str) -> str:
+    return id.casefold().lstrip("0")

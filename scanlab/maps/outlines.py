@@ -21,13 +21,18 @@ log = logging.getLogger(__name__)
 def outlines(map: Map) -> Array:
     """A valid polygon for each region, on a plane on which areas are true."""
     if map.polygons is None:
-        points = np.c_[map.x, map.y]
-        return _voronoi_cells(_equal_area(points, points) if map.geographic else points)
+        return _voronoi_cells(flat_centroids(map))
     polygons = map.polygons
     if map.polygons_geographic:
         corners = shapely.get_coordinates(polygons)
         polygons = shapely.transform(polygons, lambda points: _equal_area(points, corners))
     return np.asarray(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
+
+
+def flat_centroids(map: Map) -> Floats:
+    """[region, 2] on a plane: in kilometres east and north, if the map is geographic."""
+    points = np.c_[map.x, map.y]
+    return _equal_area(points, points) if map.geographic else points
 
 
 def _equal_area(points: Floats, around: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from scanlab.methods.method import Method, Sample
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.outcomes import Outcomes
+from scanlab.methods.plugin import Plugin
 from scanlab.methods.registry import STATISTICS
 from scanlab.methods.secondary import Ranker
 
@@ -26,6 +27,8 @@ class Analysis(NamedTuple):
 
 
 def method_class(options: MethodOptions) -> type[Method]:
+    if options.plugin:
+        return Plugin
     found: type[Method] = resolve_name(STATISTICS[options.statistic])
     return found
 

@@ -8,9 +8,7 @@ Gangnon (2012), Biometrics 68:174–182, section 5.1.
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri_exp
 
-from scanlab.arrays import Floats
 from scanlab.kernels.likelihood import Adjustment
 from scanlab.methods.scan import Scan
 
@@ -25,10 +23,6 @@ class Blass(Scan):
         group_size = zones.sums(by_region) / zones.size + 1 - 1 / zones.size
         penalty = np.log(zones.regions * group_size)
         return Adjustment(location=penalty, scale=np.ones_like(penalty), chi_square=True)
-
-    def llr_needed(self, score: float) -> Floats:
-        log_p = -np.maximum(super().llr_needed(score), 0)
-        return np.asarray(ndtri_exp(log_p - np.log(2)) ** 2 / 2)
 
     @property
     def origin(self) -> float:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from scanlab.maps.map import Map
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.outcomes import Outcomes
 from scanlab.methods.setting import Setting
-from scanlab.windows.registry import list_zones
 
 UNBOUNDED = "unbounded_"  # prefixes the arrays of the zones listed without their share bound
 
@@ -31,7 +29,7 @@ class Cluster(NamedTuple):
 
     statistic: float
     members: Bools  # [region]
-    centre: int
+    centre: int | None
     # For a method with a posterior; otherwise they follow from `members`.
     membership: Floats | None = None  # [region] the probability of being in the cluster
     risk: Floats | None = None  # [region] the fitted rate, relative to the map's
@@ -53,10 +51,10 @@ class Method(ABC):
     @classmethod
     def prepare(cls, map: Map, options: MethodOptions) -> dict[str, Array]:
         """What depends on the map alone. Raises `InputError` if the options do not suit it."""
-        arrays = list_zones(options.window, map, options.bounds).to_arrays()
+        arrays = options.list_zones(map).to_arrays()
         if options.secondary == "remove" and options.bounds.max_share is not None:
             # A removal moves the bound, and brings larger zones within it.
-            unbounded = list_zones(options.window, map, replace(options.bounds, max_share=1.0))
+            unbounded = options.list_zones(map, max_share=1.0)
             arrays |= {UNBOUNDED + name: array for name, array in unbounded.to_arrays().items()}
         return arrays
 

@@ -8,4 +8,5 @@ STATISTICS = {
     "walrs": "scanlab.methods.walr:Walrs",
     "blass": "scanlab.methods.blass:Blass",
     "glass": "scanlab.methods.glass:Glass",
+    "restricted": "scanlab.methods.restricted:Restricted",
 }

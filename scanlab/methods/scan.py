@@ -13,6 +13,7 @@ from scanlab.arrays import Array, Bools, Floats
 from scanlab.kernels.likelihood import Adjustment
 from scanlab.kernels.single import best_zone, fill_scores
 from scanlab.kernels.walk import data_sets
+from scanlab.methods.adjustments import UNADJUSTED, llr_needed
 from scanlab.methods.method import Cluster, Method, Sample
 from scanlab.methods.outcomes import Outcomes
 from scanlab.methods.search import Search
@@ -25,13 +26,18 @@ class Scan(Method):
 
     @cached_property
     def adjustment(self) -> Adjustment:
-        return Adjustment(location=np.empty(0), scale=np.empty(0), chi_square=False)
+        zones = self.setting.zones
+        if zones.shape is None:
+            return UNADJUSTED
+        # Kulldorff, Huang, Pickle & Duczmal (2006), Statistics in Medicine 25:3929–3943.
+        scale = (
+            (zones.shape + 1) ** 2 / (4 * zones.shape)
+        ) ** self.setting.options.eccentricity_penalty
+        return Adjustment(np.zeros_like(scale), scale, chi_square=False)
 
     def llr_needed(self, score: float) -> Floats:
         """[step] the LLR at which a zone has this score."""
-        if self.adjustment.location.size == 0:
-            return np.full(self.setting.zones.region.size, score)
-        return self.adjustment.location + self.adjustment.scale * max(score, -1e300)
+        return llr_needed(self.adjustment, self.setting.zones.region.size, score)
 
     @property
     def origin(self) -> float:
@@ -48,7 +54,7 @@ class Scan(Method):
 
     @cached_property
     def search(self) -> Search:
-        return Search(self.setting, self.adjustment, self.llr_needed, self.origin)
+        return Search(self.setting, self.adjustment, self.origin)
 
     def most_likely(self, sample: Sample) -> Outcomes:
         scores, steps = self.search.maxima(sample.counts)

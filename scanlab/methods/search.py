@@ -1,27 +1,30 @@
 """Finds the zone with the highest score in each of many data sets, exactly.
 
 A walk evaluates only the zones whose score could reach a floor. Floors form a ladder. A data
-set in which nothing reaches its floor goes down a rung, and one that scores far above it goes
+set in which nothing reaches its floor goes down, and one that scores far above it goes
 up, until each has had a full walk at a floor below its maximum. The rungs decide how long this
 takes, never what is found.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.crossings import workspace
-from scanlab.kernels.likelihood import Adjustment
+from scanlab.kernels.likelihood import Adjustment, Likelihood
 from scanlab.kernels.screening import Neighbourhoods, fill_bounds
 from scanlab.kernels.thresholds import fill_quiet_ranges
 from scanlab.kernels.walk import DataSets, Pass, data_sets, walk, walk_screened
+from scanlab.methods.adjustments import llr_needed
 from scanlab.methods.setting import Setting
+from scanlab.windows.zones import Zones
 
 _RUNG_RATIO = 1.2
 _RUNGS_TO_CEILING = 4
+_RUNGS_DOWN = 2
 _STEPS_A_ROOT_TO_SCREEN = 100
 _PILOT_EVERY = 8
 _MARGIN = 1e-5  # keeps ties with a score at the floor, and rounding error, in view
@@ -29,23 +32,19 @@ _CACHE_BYTES = 100_000_000
 
 
 class Search:
-    def __init__(
-        self,
-        setting: Setting,
-        adjustment: Adjustment,
-        llr_needed: Callable[[float], Floats],
-        origin: float,
-    ) -> None:
-        """`llr_needed(score)` gives each zone's LLR at that score. Maxima lie above `origin`."""
+    def __init__(self, setting: Setting, adjustment: Adjustment, origin: float) -> None:
+        """Maxima are expected to lie above `origin`."""
         zones, model = setting.zones, setting.likelihood
         self._zones, self._model, self._adjustment = zones, model, adjustment
-        self._llr_needed, self._origin = llr_needed, origin
+        self._origin = origin
         self._largest_zone = int(zones.size.max(initial=0))
         self._largest_share = float(np.clip(model.share.max(initial=0), 0.01, 0.9))
         self._first_rung = 9
+        # Not a method: a cycle of references would keep every nested test's search in memory.
+        thresholds = partial(_thresholds, zones, model, adjustment)
         entries = max(4, _CACHE_BYTES // (4 * zones.region.size + 1))
-        self._rung_thresholds = lru_cache(entries)(self._thresholds)
-        self._passing_thresholds = lru_cache(1)(self._thresholds)
+        self._rung_thresholds = lru_cache(entries)(thresholds)
+        self._passing_thresholds = lru_cache(1)(thresholds)
         self._neighbourhoods = _neighbourhoods(setting) if _worth_screening(setting) else None
 
     def maxima(self, counts: Ints) -> tuple[Floats, Ints]:
@@ -64,7 +63,7 @@ class Search:
             walk_rows(rows, floor, ceiling)
             best = data.best_score[rows]
             lower, higher = rows[best < floor], rows[best >= ceiling]
-            rung[lower] = now - 1
+            rung[lower] = max(now - _RUNGS_DOWN, 0)
             rung[higher] = np.maximum(self._rung(data.best_score[higher]), now + 1)
             pending = np.concatenate([pending, lower, higher])
         if len(counts):
@@ -120,13 +119,16 @@ class Search:
         for band in np.unique(bands):
             yield rows[bands == band]
 
-    def _thresholds(self, floor: float, fewest: int, most: int) -> tuple[Ints, Floats]:
-        """Each step's quiet range, and each root's least LLR that reaches the floor."""
-        lane = np.uint16 if most < np.iinfo(np.uint16).max else np.uint32
-        quiet = np.empty((self._zones.region.size, 2), lane)
-        floors = self._llr_needed(floor - _MARGIN)
-        fill_quiet_ranges(self._model, self._zones.is_zone, floors, fewest, most, quiet)
-        return quiet, np.minimum.reduceat(floors, self._zones.tree.roots[:-1].astype(np.int64))
+
+def _thresholds(
+    zones: Zones, model: Likelihood, adjustment: Adjustment, floor: float, fewest: int, most: int
+) -> tuple[Ints, Floats]:
+    """Each step's quiet range, and each root's least LLR that reaches the floor."""
+    lane = np.uint16 if most < np.iinfo(np.uint16).max else np.uint32
+    quiet = np.empty((zones.region.size, 2), lane)
+    floors = llr_needed(adjustment, zones.region.size, floor - _MARGIN)
+    fill_quiet_ranges(model, zones.is_zone, floors, fewest, most, quiet)
+    return quiet, np.minimum.reduceat(floors, zones.tree.roots[:-1].astype(np.int64))
 
 
 def _worth_screening(setting: Setting) -> bool:

@@ -15,7 +15,7 @@ from scanlab.methods.nested import NestedNull
 from scanlab.methods.outcomes import Outcomes, packed
 from scanlab.methods.sequential import Adjuster, adjust
 
-_STEPS_CACHED = 2_000_000  # over all the adjusted methods kept
+_STEPS_CACHED = 1_500_000  # over all the adjusted methods kept
 _NUMBERS_CACHED = 5_000_000  # over all the nested nulls kept
 
 
@@ -31,6 +31,8 @@ class Ranker:
     def __init__(self, method: Method) -> None:
         self._method, self._options = method, method.setting.options
         steps = method.setting.prepared.get("parent", np.empty(0)).size
+        # WALR's tables take some ten times the memory of the zones.
+        steps *= 10 if self._options.statistic in ("walr", "walrs") else 1
         numbers = len(method.setting.map) + (self._options.nested_replicates or 0)
         self._adjusted = lru_cache(_STEPS_CACHED // (steps + 5000) + 1)(self._make_adjusted)
         self._null = lru_cache(_NUMBERS_CACHED // (numbers + 200) + 1)(self._make_null)
@@ -108,7 +110,7 @@ class Ranker:
     def _with_buffer(self, cluster: Cluster) -> Bools:
         """The cluster and the `buffer` other regions nearest to its centre, ties included."""
         taken, buffer = cluster.members.copy(), self._options.buffer
-        if buffer and not taken.all():
+        if buffer and cluster.centre is not None and not taken.all():
             regions, distances = self._distances.nearest(cluster.centre, int(taken.sum()) + buffer)
             outside = distances[~taken[regions]]
             taken[regions[distances <= outside[:buffer][-1]]] = True

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from scanlab.arrays import Array, Floats
+from scanlab.arrays import Array, Floats, Ints
 from scanlab.kernels.likelihood import Likelihood, fill_shares, tabulate_x_log_x
 from scanlab.kernels.single import fill_llrs
 from scanlab.maps.map import Map
@@ -32,22 +32,25 @@ class Setting:
     def likelihood(self) -> Likelihood:
         return self.likelihood_of(self.zones)
 
+    @cached_property
+    def units(self) -> Ints:
+        """The baseline in integers, whose sums ignore order: equally populous zones tie exactly."""
+        exponent = math.frexp(math.fsum(self.baseline))[1]
+        return np.rint(np.ldexp(self.baseline, 62 - exponent)).astype(np.int64)
+
     def likelihood_of(self, zones: Zones) -> Likelihood:
-        whole = math.fsum(self.baseline)
         share, log_odds, log_rest = np.empty((3, zones.region.size))
         model = Likelihood(
             share=share,
             log_odds=log_odds,
             log_rest=log_rest,
-            people=whole if self.bernoulli else 0.0,
+            people=math.fsum(self.baseline) if self.bernoulli else 0.0,
             high=self.options.direction != "low",
             low=self.options.direction != "high",
             min_cases=float(self.options.min_cases),
             x_log_x=_x_log_x_table(),
         )
-        # Sums of integers do not depend on their order, so equally populous zones tie exactly.
-        units = np.rint(np.ldexp(self.baseline, 62 - math.frexp(whole)[1])).astype(np.int64)
-        fill_shares(zones.sums(units), units.sum(), model)
+        fill_shares(zones.sums(self.units), self.units.sum(), model)
         return model
 
     def llrs(self, counts: Array) -> Floats:
@@ -55,11 +58,12 @@ class Setting:
         return _llrs(self.zones, self.likelihood, counts)
 
     def llr_of(self, members: Array, counts: Array) -> float:
-        """The log likelihood ratio of any set of regions."""
+        """The log likelihood ratio of any set of regions, whichever way it departs."""
         regions = np.flatnonzero(members).astype(np.int32)
         steps = np.arange(regions.size, dtype=np.int32)
         chain = Zones(len(self.map), regions, steps - 1, steps == regions.size - 1)
-        return float(_llrs(chain, self.likelihood_of(chain), counts).max(initial=0))
+        model = self.likelihood_of(chain)._replace(high=True, low=True, min_cases=0.0)
+        return float(_llrs(chain, model, counts).max(initial=0))
 
 
 def _llrs(zones: Zones, model: Likelihood, counts: Array) -> Floats:

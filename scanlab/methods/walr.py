@@ -7,8 +7,8 @@ is the regions whose probability of belonging is at least a half.
 Gangnon & Clayton (2004), Environmetrics 15:797–810, sections 2.2 and 2.4.
 """
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -55,6 +55,11 @@ class Walr(Method):
         """[region] infinite, so that the region cannot be the peak, where it is really 0."""
         prior = self.setting.zones.coverage(self.setting.prepared["weight"])
         return np.where(prior > 0, prior, np.inf)
+
+    @cached_property
+    def _table(self) -> Callable[[int | None], averages.Terms]:
+        """By total."""
+        return lru_cache(1)(partial(averages.tabulate, self.setting.likelihood, self._log_weights))
 
     @cached_property
     def _multiplicity(self) -> Floats:
@@ -131,12 +136,15 @@ class Walr(Method):
     def _sums(self, counts: Ints, through: Ints | None = None) -> tuple[Floats, Floats]:
         """Σ w LR over all zones, and [data set, region] over the zones that hold the region."""
         zones, model = self.setting.zones, self.setting.likelihood
+        totals = counts.sum(axis=1)
+        shared = len(counts) > averages.BATCH and np.ptp(totals) == 0
+        table = self._table(int(totals[0]) if shared else None)
         whole, by_region = np.empty(len(counts)), np.empty(counts.shape)
         for first in range(0, len(counts), averages.BATCH):
             rows = slice(first, first + averages.BATCH)
             held = None if through is None else through[rows]
             data = averages.batch(counts[rows], int(zones.size.max()), held)
-            averages.sum_terms(zones.tree, model, self._log_weights, data)
+            averages.sum_terms(zones.tree, model, self._log_weights, table, data)
             filled = whole[rows].size
             whole[rows], by_region[rows] = data.path_sums[0, :filled], data.by_region.T[:filled]
         return whole, by_region

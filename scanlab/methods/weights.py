@@ -43,7 +43,7 @@ def prepare_weighted(map: Map, options: MethodOptions) -> dict[str, Array]:
 def _by_area(map: Map, options: MethodOptions, zones: Zones) -> Floats:
     from scanlab.maps.outlines import areas
 
-    if options.window != "circular" or not options.max_radius:
+    if not options.has_circles or not options.max_radius:
         raise InputError(
             f"statistic {options.statistic!r} weighs each circle by its range of radii, so it "
             "needs a circular window with max_radius. Or give weights = 'equal', or a file of them."
@@ -68,22 +68,24 @@ def _by_centre(map: Map, options: MethodOptions, zones: Zones, of_centre: Floats
 
 def _from_file(map: Map, options: MethodOptions, zones: Zones, path: Path) -> Floats:
     """A `weight` for each `id` as a centre, or for each zone listed under `regions`."""
-    from scanlab.maps.delimited import read_table
-    from scanlab.maps.frames import find_columns, numbers, texts
+    from scanlab.readers.columns import find_columns, headings, texts
+    from scanlab.readers.numbers import numbers
+    from scanlab.readers.tables import read_table
 
-    table = read_table(path)
+    roles = {"id": "", "regions": "", "weight": "weights"}
+    table = read_table(path, headings(roles))
     with about(path):
-        columns = find_columns(table, ("id", "regions", "weight"))
+        columns = find_columns(table, roles, {})
         if "weight" not in columns or ("id" in columns) == ("regions" in columns):
             raise InputError("needs a column 'weight', and either 'id' or 'regions'.")
         names = texts(columns.get("id", columns.get("regions")))
-        values = numbers(columns["weight"], names)
+        (values,) = numbers({"weight": columns["weight"]}, names).values()
         if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
             raise InputError(f"negative or missing weight for {listing(np.array(names)[wrong])}.")
         if "id" in columns:
-            if options.window != "circular":
+            if not options.has_circles:
                 raise InputError("weights by centre need a circular window.")
-            centres = [map.position(name) for name in names]
+            centres = map.positions(names)
             return _by_centre(
                 map, options, zones, np.bincount(centres, values, len(map)).astype(float)
             )

@@ -6,6 +6,14 @@ from importlib.resources import files
 
 from scanlab.schema import Table
 
+# Each has a folder in studies/, a file in values/, and a module here.
+PAPERS = (
+    "takahashi-tango-2006",
+    "gangnon-clayton-2004",
+    "gangnon-2012",
+    "zhang-2010",
+    "abrams-2010",
+)
 Row = dict[str, str]
 
 

@@ -9,20 +9,12 @@ from scanlab.execution.resources import Resources
 from scanlab.papers import pages, scoreboard
 from scanlab.papers.layout import LEGEND
 from scanlab.papers.pages import Reproduction
-from scanlab.papers.printed import Cap, load_printed
+from scanlab.papers.printed import PAPERS, Cap, load_printed
 from scanlab.papers.runs import Runs, studies_of
 from scanlab.papers.verdicts import ComparedTable
 from scanlab.report.formats import as_text
 from scanlab.report.style import house_style
 
-# Each has a folder in studies/, a file in values/, and a module here.
-PAPERS = (
-    "takahashi-tango-2006",
-    "gangnon-clayton-2004",
-    "gangnon-2012",
-    "zhang-2010",
-    "abrams-2010",
-)
 FEWEST_REPLICATES = 200
 
 

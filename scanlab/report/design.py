@@ -26,12 +26,17 @@ def _numbers(values: Any) -> str:
 
 def design(results: Results) -> Section:
     study, map, first = results.study, results.map, results.scenarios[0]
-    amounts = _numbers(scenario.amount for scenario in results.scenarios)
+    drawn = [scenario for scenario in results.scenarios if not scenario.datasets]
+    cases = (
+        [_SAMPLING[drawn[0].sampling].format(_numbers(s.amount for s in drawn))] if drawn else []
+    )
+    if supplied := [scenario.alternative for scenario in results.scenarios if scenario.datasets]:
+        cases.append(f"data sets from a file for {listing(supplied)}")
     facts = {
         "Map": f"{map.name}, {len(map):,} regions. {map.source}",
-        "Cases": f"{first.model.capitalize()} model; {_SAMPLING[first.sampling].format(amounts)}",
-        "Replicates": f"{study['replicates']:,} per scenario; "
-        f"{study['null']['replicates']:,} per null total",
+        "Cases": f"{first.model.capitalize()} model; {'; '.join(cases)}",
+        "Replicates": (f"{study['replicates']:,} per simulated scenario; " if drawn else "")
+        + f"{study['null']['replicates']:,} per null total",
         "Levels": f"α = {_numbers(results.alpha)}",
     }
     methods = [(name, _described(options)) for name, options in results.methods.items()]
@@ -45,7 +50,8 @@ def design(results: Results) -> Section:
 
 
 def _described(options: MethodOptions) -> str:
-    usual = options.model_dump(include={"window", "statistic", "direction"})
+    shown = {"statistic", "direction", *(["window"] if options.zones is None else [])}
+    usual = {} if options.plugin else options.model_dump(include=shown)
     return ", ".join(f"{key} = {value}" for key, value in (usual | options.definition).items())
 
 

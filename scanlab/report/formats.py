@@ -5,11 +5,12 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
-from unicodedata import category
 
 import pandas as pd
+
+from scanlab.errors import printable
 
 _DECIMALS = {"llr": 6, "statistic": 6, "expected": 2}
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -17,17 +18,12 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[":
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"} | {"*": "{*}"}
 
 
-def printable(text: str) -> str:
-    """Text with newlines and terminal escapes spelled out.
-
-    >>> print(printable("a\\nb"))
-    a\\nb
-    """
-    return "".join(ascii(c)[1:-1] if category(c) in ("Cc", "Zl", "Zp") else c for c in text)
-
-
 def _is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _joined(ids: list[str]) -> str:
+    return ("; " if any(" " in id for id in ids) else " ").join(ids)
 
 
 def _shown(value: Any, column: str) -> str:
@@ -35,12 +31,12 @@ def _shown(value: Any, column: str) -> str:
     if _is_missing(value):
         return "–"
     if isinstance(value, list):
-        return printable(" ".join(value))
+        return printable(_joined(value))
     if not isinstance(value, float):
         return printable(str(value))
     if column in _DECIMALS:
         return f"{value:.{_DECIMALS[column]}f}"
-    if column in ("estimate", "mcse", "p_value"):
+    if column in ("estimate", "mcse", "p_value") and abs(value) < 100:
         return f"{value:.1e}" if 0 < abs(value) < 0.001 else f"{value:.4f}"
     return f"{value:.0f}" if value.is_integer() else f"{value:.6g}"
 
@@ -87,18 +83,21 @@ def as_latex(frame: pd.DataFrame) -> str:
 
 def _for_spreadsheet(value: Any) -> Any:
     if isinstance(value, list):
-        value = " ".join(value)
+        value = _joined(value)
     # A spreadsheet would run such text as a formula.
     if isinstance(value, str) and re.match(r"[=+@\t\r]|-(?![\d.]+$)", value):
         return "'" + value
     return "" if _is_missing(value) else value
 
 
-def as_csv(frame: pd.DataFrame) -> str:
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
-    rows = [list(frame.columns), *(row.values() for row in frame.to_dict("records"))]
     csv.writer(text, lineterminator="\n").writerows(map(_for_spreadsheet, row) for row in rows)
     return text.getvalue().removesuffix("\n")
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    return csv_text([frame.columns, *(row.values() for row in frame.to_dict("records"))])
 
 
 def json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -8,9 +8,10 @@ from scanlab.maps.catalogue import CATALOGUE
 from scanlab.results.registry import MEASURES
 
 
-def inventory() -> str:
+def inventory(papers: Mapping[str, str]) -> str:
     lists = {
         "Studies (scanlab run NAME)": _first_lines(bundled("studies")),
+        "Papers (scanlab reproduce NAME)": papers,
         "Maps ([map] name = ...)": {
             name: f"{entry.summary}\n{entry.source}" for name, entry in CATALOGUE.items()
         },

@@ -86,7 +86,7 @@ def distribution_heat_maps(rows: pd.DataFrame, true_size: int) -> Figure:
     shade = PowerNorm(0.5, 0, max(rows.estimate.max(), 1e-9))
     for place, axes in enumerate(all_axes):
         title, method = list(groups)[place // len(methods)], methods[place % len(methods)]
-        found = groups[title][groups[title].method == method]
+        found = groups[title][(groups[title].method == method) & (groups[title].l > 0)]
         table = np.zeros((true_size + 1, longest))
         table[found.s, found.l - 1] = found.estimate
         extent = (0.5, longest + 0.5, -0.5, true_size + 0.5)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from scanlab.errors import listing
+from scanlab.errors import listing, printable
 from scanlab.execution.pilot import predicted_seconds
 from scanlab.execution.resources import Resources
 from scanlab.execution.workload import Workload
-from scanlab.report.formats import as_text, printable
+from scanlab.report.formats import as_text
 from scanlab.store.survey import Stock, Survey
 
 

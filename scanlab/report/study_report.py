@@ -42,8 +42,10 @@ def write_report(
     with house_style():
         alpha = results.alpha[0]
         sections = [design(results), true_clusters(results, _MOST_PANELS)]
-        if any(scenario.clusters for scenario in results.scenarios):
-            sections += [_power(results, alpha), _where(results, alpha), _extended(results, alpha)]
+        if any(scenario.alternative is not None for scenario in results.scenarios):
+            sections.append(_power(results, alpha))
+        if _has_true_clusters(results):
+            sections += [_where(results, alpha), _extended(results, alpha)]
         sections += [_null(results), _bias(results, alpha)]
         made = results.provenance[-1]
         write_page(
@@ -61,6 +63,10 @@ def write_report(
     return path
 
 
+def _has_true_clusters(results: Results) -> bool:
+    return any(scenario.clusters for scenario in results.scenarios)
+
+
 def _with_errors(rows: pd.DataFrame, decimals: int = 3) -> list[str]:
     pairs = zip(rows.estimate, rows.mcse, strict=True)
     return ["–" if np.isnan(e) else f"{e:.{decimals}f}\u202f({s:.{decimals}f})" for e, s in pairs]
@@ -69,11 +75,13 @@ def _with_errors(rows: pd.DataFrame, decimals: int = 3) -> list[str]:
 def _listing(
     keys: list[str], columns: Mapping[str, pd.DataFrame], caption: str, decimals: int = 3
 ) -> Listing:
-    """Measures side by side. They have the same rows."""
-    first = next(iter(columns.values()))
-    frame = first[keys].rename(columns=_HEADINGS)
-    frame = frame.assign(**{name: _with_errors(rows, decimals) for name, rows in columns.items()})
-    return Listing(frame, caption)
+    """Measures side by side, in the rows of the first."""
+    first = next(iter(columns.values()))[keys]
+    shown = {
+        name: _with_errors(first.merge(rows, "left", keys), decimals)
+        for name, rows in columns.items()
+    }
+    return Listing(first.rename(columns=_HEADINGS).assign(**shown), caption)
 
 
 def _first_panels(
@@ -90,13 +98,14 @@ def _power(results: Results, alpha: float) -> Section:
     drawn, note = _first_panels(power[power.alpha == alpha], ["alternative", "cases"])
     if power.groupby("alternative").relative_risk.nunique().max() == 1:
         drawn, note = _first_panels(power[power.alpha == alpha], ["alternative"])
-    accuracy = results.table("accuracy")
-    columns = {
-        "Power": power,
-        "Wrong place": results.table("false-rejection"),
-        "Sensitivity": accuracy[accuracy.measure == "sensitivity"],
-        "PPV": accuracy[accuracy.measure == "ppv"],
-    }
+    columns = {"Power": power}
+    if _has_true_clusters(results):
+        accuracy = results.table("accuracy")
+        columns |= {
+            "Wrong place": results.table("false-rejection"),
+            "Sensitivity": accuracy[accuracy.measure == "sensitivity"],
+            "PPV": accuracy[accuracy.measure == "ppv"],
+        }
     caption = (
         "Power, and the part of it in which the cluster holds no true region. Sensitivity is the "
         "mean share of true regions found; PPV is the share of detected regions that are true, "
@@ -104,7 +113,13 @@ def _power(results: Results, alpha: float) -> Section:
     )
     curves = f"Power at α = {alpha:g}, with 95% Monte Carlo intervals.{note}"
     section = Section("Power", [Picture("power", power_figures.power_curves(drawn), curves)])
-    section.blocks.append(_listing([*SCENARIO, "method", "alpha", "replicates"], columns, caption))
+    section.blocks.append(
+        _listing(
+            [*SCENARIO, "method", "alpha", "replicates"],
+            columns,
+            caption if len(columns) > 1 else "Power.",
+        )
+    )
     if any((options.max_clusters or 1) > 1 for options in results.methods.values()):
         later = results.table("secondary-power").query("rank > 1")
         counted = {f"Counted {how}": rows for how, rows in later.groupby("counted")}

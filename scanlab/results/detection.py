@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scanlab.arrays import Floats
-from scanlab.errors import InputError, suggest
+from scanlab.errors import InputError, MethodError, suggest
 from scanlab.maps.map import Map
 from scanlab.measures import p_values
 from scanlab.methods.method import Method
@@ -46,14 +46,19 @@ class Test:
         options = self.method.setting.options
         found = Ranker(self.method).findings(self.counts, self.null.scenario.seed)
         if not options.is_nested:
-            return self._against_the_null(list(found))
+            try:
+                return self._against_the_null(list(found))
+            except MethodError as error:
+                raise MethodError(f"method {self.null.method.name!r}: {error}") from None
         tested = self._against_the_null([first] if (first := next(found, None)) else [])
         while (
             tested and tested[-1][1] <= max(self.evidence.alphas) and (later := next(found, None))
         ):
-            error = p_values.binomial_error(np.array(later.p_value), options.nested_replicates or 1)
+            spread = p_values.binomial_error(
+                np.array(later.p_value), options.nested_replicates or 1
+            )
             tested.append(
-                (later, later.p_value, math.nan if options.p_value == "gumbel" else float(error))
+                (later, later.p_value, math.nan if options.p_value == "gumbel" else float(spread))
             )
         return tested
 
@@ -83,7 +88,12 @@ def clusters(test: Test) -> Iterator[dict[str, Any]]:
     for rank, ((cluster, method, counts, *_), p, error) in enumerate(findings, 1):
         tested = {"statistic": cluster.statistic, "p_value": p, "mcse": error}
         described = _described(method, counts, cluster.members)
-        yield {"rank": rank} | described | tested | {"centre": map.ids[cluster.centre]}
+        yield (
+            {"rank": rank}
+            | described
+            | tested
+            | {"centre": None if cluster.centre is None else map.ids[cluster.centre]}
+        )
     if not findings:
         nothing = _described(test.method, test.counts, np.zeros(len(map), bool))
         tested = {"statistic": test.method.no_cluster, "p_value": 1.0, "mcse": 0.0}

@@ -1,13 +1,13 @@
 """`Evidence`: a store's verified outcomes, in the forms that the measures take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
 
 import numpy as np
 import xarray as xr
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Floats, Ints
 from scanlab.errors import InputError, UnfinishedError
 from scanlab.maps.map import Map
 from scanlab.measures import critical_values, distribution, gumbel_values
@@ -21,6 +21,7 @@ from scanlab.store.loading import Recipe, load_method
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.survey import take_stock
 from scanlab.study.cell import Cell
+from scanlab.study.scenario import Scenario
 from scanlab.windows.zones import Zones
 
 
@@ -73,8 +74,22 @@ class Evidence:
     def statistics(self, cell: Cell) -> Iterator[Floats]:
         return (outcomes["statistic"][:, 0] for _, outcomes in self.outcomes(cell))
 
+    def has_zones(self, cell: Cell) -> bool:
+        """A plugin or the restricted scan has no list of them."""
+        return "parent" in self.manifest.prepared[cell.method.key]
+
     def zones(self, cell: Cell) -> Zones:
         return self._zones(cell.method.key)
+
+    def source(self, scenario: Scenario) -> Callable[[range], Ints]:
+        """Gives the counts of any run of replicates."""
+        if scenario.datasets is None:
+            return scenario.source(self.map, None)
+        with self._whole():
+            record = self.manifest.datasets[scenario.datasets]
+            return scenario.source(
+                self.map, fixed.read_datasets(self.nodes, scenario.datasets, record)
+            )
 
     def method(self, cell: Cell) -> Method:
         with self._whole():

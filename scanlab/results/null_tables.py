@@ -49,8 +49,10 @@ def _chunks(evidence: Evidence, null: Cell) -> bias.NullChunks:
         yield outcomes["statistic"][:, 0], evidence.detected(null, outcomes)
 
 
-def _multiplicity(evidence: Evidence, null: Cell) -> Floats:
+def _multiplicity(evidence: Evidence, null: Cell) -> Floats | None:
     """[region] how many zones hold the region."""
+    if not evidence.has_zones(null):
+        return None
     zones = evidence.zones(null)
     return zones.coverage(zones.is_zone)
 
@@ -60,8 +62,12 @@ def _maps(evidence: Evidence, *, rejecting: bool) -> Labelled:
     for null in central_nulls(evidence):
         critical = evidence.critical(null) if rejecting else None
         values = bias.by_region(_chunks(evidence, null), critical, regions.size)
-        multiplicity = xr.DataArray(_multiplicity(evidence, null).astype(int), {"region": regions})
-        yield labels(null), values.assign(multiplicity=multiplicity)
+        held = _multiplicity(evidence, null)
+        multiplicity = np.full(regions.size, np.nan) if held is None else held.astype(int)
+        yield (
+            labels(null),
+            values.assign(multiplicity=xr.DataArray(multiplicity, {"region": regions})),
+        )
 
 
 def _summaries(evidence: Evidence, *, rejecting: bool) -> Labelled:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from scanlab.results import null_tables as null
+from scanlab.results import planning_tables as plan
 from scanlab.results import trial_tables as trial
 from scanlab.results import zone_tables as zone
 from scanlab.results.rows import SCENARIO, TRIAL, Labelled
@@ -37,6 +38,10 @@ MEASURES = {
     "comparison": Measure(trial.comparison, (*SCENARIO, "method", "versus", "alpha"),
         "paired difference in power, with McNemar's test",
         ("only_method", "only_versus", "p_value")),
+    "replicates-needed": Measure(plan.replicates_needed, TRIAL,
+        "for power to have a target standard error", ("null_replicates", "power")),
+    "risk-for-power": Measure(plan.risk_for_power, ("alternative", "cases", "method", "alpha"),
+        "the relative risk at which power reaches a target", ("weaker", "stronger")),
     "detection-map": Measure(null.detection_map, (*_NULL, "alpha", "region"),
         "where false alarms fall", ("multiplicity",)),
     "detection-summary": Measure(null.detection_summary, (*_NULL, "alpha", "group"),

@@ -9,14 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from scanlab.errors import InputError, UnfinishedError, listing
-from scanlab.kernels import samplers
 from scanlab.methods.outcomes import VARIABLES
 from scanlab.results.evidence import Evidence
 from scanlab.results.rows import labels
-from scanlab.results.trial_tables import with_clusters
+from scanlab.results.trial_tables import alternatives
 from scanlab.study.cell import Cell
-
-_MOST_COUNTS = 200_000_000
+from scanlab.study.datasets import MOST_COUNTS
 
 
 def choose(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
@@ -30,7 +28,7 @@ def choose(cells: list[Cell], wanted: Mapping[str, Any]) -> Cell:
 
 
 def _chosen(evidence: Evidence, alternative: str | None, wanted: Mapping[str, Any]) -> Cell:
-    cells = evidence.with_role("null") if alternative is None else with_clusters(evidence)
+    cells = evidence.with_role("null") if alternative is None else alternatives(evidence)
     return choose(cells, {"alternative": alternative, **wanted})
 
 
@@ -42,16 +40,14 @@ def replicate_counts(
 ) -> pd.DataFrame:
     cell, map = _chosen(evidence, alternative, wanted), evidence.map
     chosen = range(cell.replicates) if replicates is None else replicates
-    indices = np.fromiter(islice(chosen, _MOST_COUNTS // len(map) + 1), np.int64)
-    if indices.size * len(map) > _MOST_COUNTS:
-        raise InputError(f"ask for at most {_MOST_COUNTS // len(map):,} replicates at a time.")
+    indices = np.fromiter(islice(chosen, MOST_COUNTS // len(map) + 1), np.int64)
+    if indices.size * len(map) > MOST_COUNTS:
+        raise InputError(f"ask for at most {MOST_COUNTS // len(map):,} replicates at a time.")
     if indices.size == 0 or indices.min() < 0 or indices.max() >= cell.replicates:
         raise InputError(f"{cell.scenario.label}: replicates are 0 to {cell.replicates - 1}.")
-    sampler = cell.scenario.sampler(map)
+    source = evidence.source(cell.scenario)
     runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
-    counts = [
-        samplers.draw(sampler, cell.scenario.stream, range(run[0], run[-1] + 1)) for run in runs
-    ]
+    counts = [source(range(run[0], run[-1] + 1)) for run in runs]
     return pd.DataFrame(np.concatenate(counts), pd.Index(indices, name="replicate"), list(map.ids))
 
 

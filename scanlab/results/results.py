@@ -91,6 +91,8 @@ class Results:
         cells = [cell for cell in self._evidence.cells.values() if cell.method.name == method]
         if not cells:
             raise InputError(f"{method!r} is not a method. {suggest(method, self.methods)}")
+        if not self._evidence.has_zones(cells[0]):
+            raise InputError(f"method {method!r} has no list of zones.")
         return len(self._evidence.zones(cells[0]))
 
     def at_alpha(self, alpha: float | Sequence[float]) -> "Results":
@@ -132,7 +134,10 @@ class Results:
         """P(l, s), or the marginal distribution of l or of s."""
         found = self.measure("power-distribution" if margin is None else f"power-by-{margin}")
         levels = {
-            name: range(int(name == "l"), int(max(found[name].values, default=0)) + 1)
+            name: range(
+                int(min([name == "l", *found[name].values])),
+                int(max(found[name].values, default=0)) + 1,
+            )
             for name in ("l", "s")
             if name in found.dims
         }
@@ -170,6 +175,14 @@ class Results:
     def comparison(self, *, located: bool = False) -> xr.Dataset:
         """The power of `method` less that of `versus`, with McNemar's `p_value`."""
         return self.measure("comparison", located=located)
+
+    def replicates_needed(self, target_se: float) -> xr.Dataset:
+        """The `replicates` setting, and `null_replicates`, that give power this standard error."""
+        return self.measure("replicates-needed", target_se=target_se)
+
+    def risk_for_power(self, target_power: float) -> xr.Dataset:
+        """The relative risk at which power reaches the target, from each alternative's sweep."""
+        return self.measure("risk-for-power", target_power=target_power)
 
     def detection_map(self) -> xr.Dataset:
         """Each region's chance of being in the cluster of a false alarm."""

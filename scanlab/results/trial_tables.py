@@ -22,17 +22,22 @@ from scanlab.study.cell import Cell
 PROFILE_RATIOS = tuple(step / 20 for step in range(21))
 
 
+def alternatives(evidence: Evidence) -> list[Cell]:
+    """A user's own data sets are among these even if no true cluster is given for them."""
+    return [cell for cell in evidence.with_role("trial") if cell.scenario.alternative is not None]
+
+
 def with_clusters(evidence: Evidence) -> list[Cell]:
     return [cell for cell in evidence.with_role("trial") if cell.scenario.clusters]
 
 
 def without_clusters(evidence: Evidence) -> list[Cell]:
-    return [cell for cell in evidence.with_role("trial") if not cell.scenario.clusters]
+    return [cell for cell in evidence.with_role("trial") if cell.scenario.alternative is None]
 
 
 def tested(evidence: Evidence) -> list[Cell]:
     """The alternatives or, if the study has none, the trials with no cluster."""
-    return with_clusters(evidence) or without_clusters(evidence)
+    return alternatives(evidence) or without_clusters(evidence)
 
 
 def _each(
@@ -43,7 +48,7 @@ def _each(
 
 def _each_alternative(evidence: Evidence, measure: Callable[[xr.Dataset], xr.Dataset]) -> Labelled:
     if not (cells := with_clusters(evidence)):
-        raise InputError("this measure needs a true cluster, and the study has no alternatives.")
+        raise InputError("this measure needs a true cluster, and no alternative gives one.")
     return _each(evidence, cells, measure)
 
 

@@ -49,7 +49,9 @@ def cluster_power(evidence: Evidence) -> Labelled:
     simple = [
         cell
         for cell in with_clusters(evidence)
-        if len(cell.scenario.clusters) == 1 and cell.scenario.sampling == "total"
+        if len(cell.scenario.clusters) == 1
+        and cell.scenario.sampling == "total"
+        and not cell.scenario.datasets
     ]
     for cell in _scans(simple):
         regions = np.flatnonzero(cell.scenario.true_regions(evidence.map))

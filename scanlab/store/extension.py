@@ -36,6 +36,10 @@ def _extended(nodes: Nodes, old: Manifest | None, plan: Plan) -> Manifest:
         study=plan.study.to_dict(),
         map=fixed.describe_map(plan.map, fixed.map_arrays(plan.map), map_digests(plan.map)),
         prepared={key: fixed.describe_prepared(arrays) for key, arrays in plan.prepared.items()},
+        datasets={
+            digest: fixed.ArrayRecord.of(counts, ("replicate", "region"))
+            for digest, counts in plan.datasets.items()
+        },
         cells=plan.cells,
         provenance=({"time": manifests.now()} | manifests.software(),),
     )
@@ -52,6 +56,7 @@ def _extended(nodes: Nodes, old: Manifest | None, plan: Plan) -> Manifest:
     return new.model_copy(
         update={
             "prepared": old.prepared | new.prepared,
+            "datasets": old.datasets | new.datasets,
             "cells": _merged(old.cells, new.cells),
             "provenance": old.provenance if unchanged else old.provenance + new.provenance,
         }
@@ -64,6 +69,8 @@ def apply(nodes: Nodes, plan: Plan, manifest: Manifest) -> None:
     fixed.write_map(nodes, manifest.map, fixed.map_arrays(plan.map))
     for key, arrays in plan.prepared.items():
         fixed.write_prepared(nodes, key, manifest.prepared[key], arrays)
+    for digest, counts in plan.datasets.items():
+        fixed.write_datasets(nodes, digest, manifest.datasets[digest], counts)
     for cell in manifest.cells:
         chunks.declare(nodes, cell)
 
@@ -106,11 +113,12 @@ def _definitions(manifest: Manifest) -> dict[str, dict[str, Any]]:
         scenario = cell.scenario
         named[""] = {"seed": scenario.seed, "cases.model": scenario.model}
         named[f"methods.{cell.method.name}"] = cell.method.definition
-        if scenario.role == "trial":
+        if scenario.role == "trial" and not scenario.datasets:
             named["cases"] = {scenario.sampling: "given"}
         if scenario.alternative is not None:
             name, clusters = f"alternatives.{scenario.alternative}", scenario.clusters
             named[name] = {"regions": [list(cluster.regions) for cluster in clusters]}
+            named[name] |= {"datasets": scenario.datasets} if scenario.datasets else {}
             named[f"{name} at {scenario.relative_risk!r}"] = {
                 "relative_risk": [cluster.relative_risk for cluster in clusters]
             }

@@ -85,6 +85,8 @@ def describe_prepared(arrays: Mapping[str, Array]) -> dict[str, ArrayRecord]:
 
 
 def _prepared_dimension(name: str) -> str:
+    if name in ("source", "nearby", "nearby_start", "adjoining", "adjoining_start"):
+        return f"{name}_entry"
     return f"{UNBOUNDED}step" if name.startswith(UNBOUNDED) else "step"
 
 
@@ -117,6 +119,16 @@ def write_prepared(
     nodes.write_group("methods")
     nodes.write_group(f"methods/{method}")
     _write(nodes, f"methods/{method}", records, arrays)
+
+
+def read_datasets(nodes: Nodes, digest: str, record: ArrayRecord) -> Array:
+    return _read(nodes, f"datasets/{digest}", {"counts": record})["counts"]
+
+
+def write_datasets(nodes: Nodes, digest: str, record: ArrayRecord, counts: Array) -> None:
+    nodes.write_group("datasets")
+    nodes.write_group(f"datasets/{digest}")
+    _write(nodes, f"datasets/{digest}", {"counts": record}, {"counts": counts})
 
 
 def _read(nodes: Nodes, group: str, records: Mapping[str, ArrayRecord]) -> dict[str, Array]:

@@ -35,7 +35,7 @@ class Recipe:
 
 def load_method(nodes: Nodes, recipe: Recipe) -> Method:
     """Raises `Damaged`."""
-    map = fixed.read_map(nodes, recipe.map, polygons=False)
+    map = fixed.read_map(nodes, recipe.map, polygons=bool(recipe.method.options.plugin))
     prepared = fixed.read_prepared(nodes, recipe.method.key, recipe.prepared)
     calibration = None if recipe.calibration is None else _whole(nodes, recipe.calibration)
     return build_method(recipe.method, map, prepared, calibration)

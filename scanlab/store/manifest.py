@@ -7,7 +7,7 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 import scanlab
 from scanlab.errors import InputError, UnfinishedError
@@ -26,6 +26,7 @@ class Manifest(Record):
     study: dict[str, Any]  # as last run
     map: MapRecord
     prepared: dict[str, dict[str, ArrayRecord]]  # by method key
+    datasets: dict[str, ArrayRecord] = Field(default_factory=dict)  # users' counts, by digest
     cells: tuple[Cell, ...]
     provenance: tuple[dict[str, str], ...]  # an entry for each change of study or software
 

@@ -59,6 +59,8 @@ def survey(location: str, *, verify: bool) -> Survey:
             fixed.read_map(nodes, manifest.map)
             for method in {stock.cell.method.key for stock in stocks}:
                 fixed.read_prepared(nodes, method, manifest.prepared[method])
+            for digest in filter(None, {stock.cell.scenario.datasets for stock in stocks}):
+                fixed.read_datasets(nodes, digest, manifest.datasets[digest])
     except Damaged as damage:
         return Survey(stocks, str(damage))
     return Survey(stocks, None)

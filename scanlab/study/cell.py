@@ -1,9 +1,12 @@
 """`Cell`: one method applied to one scenario, cut into chunks of replicates."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from scanlab.errors import MethodError, printable
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.outcomes import VARIABLES, dimension_sizes
 from scanlab.study.naming import digest, slug
@@ -60,7 +63,14 @@ class Cell(Record):
 
     @property
     def label(self) -> str:
-        return f"{self.scenario.label}, method {self.method.name}"
+        return f"{self.scenario.label}, method {printable(self.method.name)}"
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except MethodError as error:
+            raise MethodError(f"{self.label}: {error}") from None
 
     def chunks(self, replicates: int) -> range:
         return range(-(-replicates // self.chunk_size))

@@ -2,14 +2,17 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from scanlab.arrays import Ints
 from scanlab.errors import InputError, about, listing
 from scanlab.maps.distances import Distances
 from scanlab.maps.map import Map
+from scanlab.study.datasets import digest_of
 from scanlab.study.scenario import Scenario, TrueCluster
 from scanlab.study.study import Study
 from scanlab.study.tables import MOST_CASES, Alternative, Cases, Cluster
@@ -27,39 +30,72 @@ _LATTICE = np.array(
 )
 
 
-def trials(study: Study, map: Map) -> list[Scenario]:
-    """The scenarios to be tested: each alternative, and one with no cluster for type I error."""
-    if study.cases is None or not study.cases.amounts:
+def trials(study: Study, map: Map, supplied: Mapping[str, Ints]) -> list[Scenario]:
+    """The scenarios to be tested: each alternative, and one with no cluster for type I error.
+
+    `supplied` has the counts of the alternatives that bring their own.
+    """
+    amounts = study.cases.amounts if study.cases else ()
+    if not amounts and (not supplied or len(supplied) < len(study.alternatives)):
         raise InputError("cases: a simulation needs [cases], with total, expected or rate.")
-    if study.cases.total and study.null.totals:
+    if study.cases and study.cases.total and study.null.totals and not supplied:
         raise InputError("null.totals: applies only when the total varies, not to cases.total.")
-    sweeps: list[tuple[str | None, float, tuple[TrueCluster, ...]]] = []
-    for name, alternative in study.alternatives.items():
-        with about(f"alternatives.{name}"):
-            sweeps += [(name, *step) for step in _sweep(alternative, map)]
-    if (count := len(sweeps) * len(study.cases.amounts)) > MOST_SCENARIOS:
+    steps = sum(
+        max((len(cluster.relative_risk or ()) for cluster in each.true_clusters), default=1)
+        for each in study.alternatives.values()
+    )
+    if (count := (steps + 1) * len(amounts)) > MOST_SCENARIOS:
         raise InputError(f"the study has {count:,} scenarios; the limit is {MOST_SCENARIOS:,}.")
     scenarios = []
-    for named, relative_risk, clusters in [*sweeps, (None, 1.0, ())]:
-        for amount in study.cases.amounts:
-            scenario = Scenario(
-                role="trial",
-                seed=study.seed,
-                model=study.cases.model,
-                sampling=study.cases.sampling,
-                amount=amount,
-                clusters=clusters,
-                alternative=named,
-                relative_risk=relative_risk,
-                cases=_expected_total(study.cases, amount, map),
-            )
-            with about(scenario.label):
-                _check_drawable(scenario, map)
-                totals = _null_totals(scenario, map, study.null.totals)
-            if scenario.model == "bernoulli":
-                totals = tuple(sorted({min(total, int(map.baseline.sum())) for total in totals}))
-            scenarios.append(scenario.model_copy(update={"null_totals": totals}))
-    return scenarios
+    for name, alternative in study.alternatives.items():
+        with about(f"alternatives.{name}"):
+            sweep = list(_sweep(alternative, map))
+        for relative_risk, clusters in sweep:
+            labels = {"alternative": name, "relative_risk": relative_risk, "clusters": clusters}
+            if name in supplied:
+                scenarios.append(_supplied(study, supplied[name], labels))
+            else:
+                scenarios += [_simulated(study, map, amount, labels) for amount in amounts]
+    return scenarios + [_simulated(study, map, amount, {}) for amount in amounts]
+
+
+def _simulated(study: Study, map: Map, amount: float, labels: dict[str, Any]) -> Scenario:
+    assert study.cases is not None
+    scenario = Scenario(
+        role="trial",
+        seed=study.seed,
+        model=study.model,
+        sampling=study.cases.sampling,
+        amount=amount,
+        cases=_expected_total(study.cases, amount, map),
+        **labels,
+    )
+    with about(scenario.label):
+        _check_drawable(scenario, map)
+        totals = _null_totals(scenario, map, study.null.totals)
+    if scenario.model == "bernoulli":
+        totals = tuple(sorted({min(total, int(map.baseline.sum())) for total in totals}))
+    return scenario.model_copy(update={"null_totals": totals})
+
+
+def _supplied(study: Study, counts: Ints, labels: dict[str, Any]) -> Scenario:
+    totals = counts.sum(axis=1)
+    fewest, most, mean = int(totals.min()), int(totals.max()), round(float(totals.mean()), 1)
+    between = [total for total in _LATTICE.tolist() if fewest < total < most]
+    covering = (
+        study.null.totals if study.null.totals and fewest < most else [fewest, *between, most]
+    )
+    return Scenario(
+        role="trial",
+        seed=study.seed,
+        model=study.model,
+        sampling="total" if fewest == most else "expected",
+        amount=mean,
+        cases=mean,
+        datasets=digest_of(counts),
+        null_totals=tuple(sorted(set(covering))),
+        **labels,
+    )
 
 
 def _expected_total(cases: Cases, amount: float, map: Map) -> float:
@@ -78,7 +114,7 @@ def _sweep(alternative: Alternative, map: Map) -> Iterator[tuple[float, tuple[Tr
         if shared := sorted(set(one) & set(other)):
             raise InputError(f"clusters {i} and {j} overlap in region {listing(shared)}.")
     risks = [cluster.relative_risk or () for cluster in clusters]
-    longest = max(risks, key=len)
+    longest = max(risks, key=len, default=alternative.relative_risk or (1.0,))
     for step, label in enumerate(longest):
         yield (
             label,
@@ -91,7 +127,7 @@ def _sweep(alternative: Alternative, map: Map) -> Iterator[tuple[float, tuple[Tr
 
 def _regions(cluster: Cluster, map: Map) -> list[str]:
     if cluster.centre is None:
-        return map.ids_at(map.position(id) for id in cluster.regions or ())
+        return map.ids_at(map.positions(cluster.regions or ()))
     centre = map.position(cluster.centre)
     if cluster.size is None:
         return map.ids_at(Distances(map).within(centre, cluster.radius or 0))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from scanlab.arrays import Array
+from scanlab.arrays import Array, Ints
 from scanlab.errors import InputError, about
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import analysis, method_class
@@ -12,12 +12,14 @@ from scanlab.methods.method import Method
 from scanlab.methods.setting import Setting
 from scanlab.study import resolution
 from scanlab.study.cell import Cell, MethodRecord
+from scanlab.study.datasets import read_datasets
 from scanlab.study.expansion import trials
 from scanlab.study.naming import digest, map_digests
 from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 
 _SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and tasks few
+_MOST_CELLS = 50_000
 _MOST_CHUNKS = 200_000  # in a cell
 _BYTES_A_CHUNK = 8_000_000
 _SECONDS_TO_DRAW_A_REGION = 4e-9
@@ -33,13 +35,22 @@ class Plan:
     prepared: dict[str, dict[str, Array]]  # by method key
     cells: tuple[Cell, ...]  # method by method, each after any that it depends on
     seconds: dict[str, float]  # by cell key: the rough cost of a replicate
+    datasets: dict[str, Ints]  # the user's counts, by their digest
 
 
 def make_plan(study: Study, stored: Stored, *, observed: bool = False) -> Plan:
     """With `observed`, plan only the nulls for testing the map's own cases."""
     map = resolution.map_of(study)
     map_digest = digest(map_digests(map))
-    scenarios = [resolution.observed_scenario(study, map)] if observed else trials(study, map)
+    supplied = {} if observed else _supplied_counts(study, map)
+    scenarios = (
+        [resolution.observed_scenario(study, map)] if observed else trials(study, map, supplied)
+    )
+    if (count := len(scenarios) * len(study.methods)) > _MOST_CELLS:
+        raise InputError(f"scenarios × methods is {count:,}; the limit is {_MOST_CELLS:,}.")
+    datasets = {
+        each.datasets: supplied[str(each.alternative)] for each in scenarios if each.datasets
+    }
     prepared, cells, seconds = {}, {}, {}
     for name in study.methods:
         with about(f"methods.{name}"):
@@ -49,12 +60,20 @@ def make_plan(study: Study, stored: Stored, *, observed: bool = False) -> Plan:
             )
             prepared[record.key] = stored(record.key) or method_class(options).prepare(map, options)
         method = build_method(record, map, prepared[record.key])
-        for scenario, calibrated_at, replicates in _work(scenarios, study, method):
+        for scenario, calibrated_at, replicates in _work(scenarios, study, method, supplied):
             if not (observed and scenario.role == "trial"):
                 cell, cost = _cell(scenario, record, method, replicates, study.chunk_size)
                 cell = cell.model_copy(update={"calibrated_at": calibrated_at})
                 cells[cell.key], seconds[cell.key] = cell, cost
-    return Plan(study, map, prepared, tuple(cells.values()), seconds)
+    return Plan(study, map, prepared, tuple(cells.values()), seconds, datasets)
+
+
+def _supplied_counts(study: Study, map: Map) -> dict[str, Ints]:
+    return {
+        name: read_datasets(each.datasets, map, bernoulli=study.model == "bernoulli")
+        for name, each in study.alternatives.items()
+        if each.datasets
+    }
 
 
 def build_method(
@@ -75,7 +94,7 @@ def build_method(
 
 
 def _work(
-    scenarios: list[Scenario], study: Study, method: Method
+    scenarios: list[Scenario], study: Study, method: Method, supplied: Mapping[str, Ints]
 ) -> Iterator[tuple[Scenario, int | None, int]]:
     """Each scenario that a method needs, the total that it is calibrated at, and its replicates."""
     for cases in dict.fromkeys(trial.cases for trial in scenarios):
@@ -88,7 +107,22 @@ def _work(
         for total in sorted({total for trial in alike for total in trial.null_totals}):
             yield alike[0].with_no_cluster("null", total), at, study.null.replicates
         for trial in alike:
-            yield trial, at, study.replicates
+            yield (
+                trial,
+                at,
+                _replicates(
+                    study, supplied.get(str(trial.alternative)) if trial.datasets else None
+                ),
+            )
+
+
+def _replicates(study: Study, counts: Ints | None) -> int:
+    """All the rows of a file, unless the study asks for fewer."""
+    if counts is None:
+        return study.replicates
+    return min(
+        len(counts), study.replicates if "replicates" in study.model_fields_set else len(counts)
+    )
 
 
 def _cell(

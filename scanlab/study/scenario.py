@@ -1,11 +1,14 @@
 """`Scenario`: one way of drawing data sets."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from scanlab.arrays import Bools, Floats
+from scanlab.arrays import Bools, Floats, Ints
+from scanlab.errors import printable
 from scanlab.kernels import samplers
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
@@ -31,6 +34,7 @@ class Scenario(Record):
     sampling: Sampling
     amount: float  # the total, the expected total or the rate
     clusters: tuple[TrueCluster, ...] = ()
+    datasets: str | None = None  # a digest of the user's counts, which are used and not drawn
 
     # Labels and links, which have no bearing on the data drawn.
     alternative: str | None = None
@@ -43,12 +47,12 @@ class Scenario(Record):
         """The key of the scenario's random numbers."""
         clusters = sorted((cluster.regions, cluster.relative_risk) for cluster in self.clusters)
         drawn = [self.role, self.seed, self.model, self.sampling, self.amount, clusters]
-        return int(digest(drawn), 16)
+        return int(digest([*drawn, self.datasets] if self.datasets else drawn), 16)
 
     @property
     def label(self) -> str:
         if self.alternative is not None:
-            what = f"{self.alternative}, relative risk {self.relative_risk:g}"
+            what = f"{printable(self.alternative)}, relative risk {self.relative_risk:g}"
         else:
             what = "no cluster" if self.role == "trial" else self.role
         return f"{what}, {self.cases:.10g} cases"
@@ -82,6 +86,12 @@ class Scenario(Record):
 
     def means(self, map: Map) -> Floats:
         return self.rates(map) * map.baseline
+
+    def source(self, map: Map, supplied: Ints | None) -> Callable[[range], Ints]:
+        """Gives any run of replicates as [replicate, region]. `supplied` is the user's counts."""
+        if supplied is not None:
+            return lambda replicates: supplied[replicates.start : replicates.stop]
+        return partial(samplers.draw, self.sampler(map), self.stream)
 
     def sampler(self, map: Map) -> samplers.Sampler:
         bernoulli, total = self.model == "bernoulli", int(self.amount)

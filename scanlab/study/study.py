@@ -5,14 +5,26 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from scanlab.bundled import locate
 from scanlab.errors import InputError, about
 from scanlab.maps.catalogue import CATALOGUE
 from scanlab.maps.map import Map
 from scanlab.methods.options import MethodOptions, file_named
-from scanlab.schema import Count, Number, Several, Table, Whole, explain, override, read_toml
-from scanlab.study.tables import Alternative, Cases, MapSource, Null, Replicates
+from scanlab.schema import (
+    Count,
+    Number,
+    Several,
+    Table,
+    Whole,
+    explain,
+    located,
+    override,
+    read_toml,
+)
+from scanlab.study.map_source import MapSource
+from scanlab.study.tables import Alternative, Cases, Null, Replicates
 
 
 class Study(Table):
@@ -28,7 +40,7 @@ class Study(Table):
     replicates: Replicates = 1000
     alpha: Several[Annotated[Number, Field(gt=0, lt=1)]] = (0.05,)
     chunk_size: Annotated[Count, Field(le=1 << 22)] | None = None
-    map: MapSource | Map
+    map: MapSource | SkipJsonSchema[Map]
     cases: Cases | None = None
     null: Null = Null()
     alternatives: dict[str, Alternative] = Field(default_factory=dict)
@@ -98,7 +110,9 @@ class Study(Table):
         return "poisson" if self.cases is None else self.cases.model
 
     def load_map(self) -> Map:
-        return self.map if isinstance(self.map, Map) else self.map.load()
+        if isinstance(self.map, Map):
+            return self.map
+        return self.map.load(bernoulli=self.model == "bernoulli")
 
     def to_dict(self) -> dict[str, Any]:
         """The study with its defaults filled in, as plain data."""
@@ -109,11 +123,11 @@ class Study(Table):
 
 
 def _resolve_paths(keys: dict[str, Any], folder: Path) -> None:
-    source = keys.get("map")
-    if isinstance(source, dict) and isinstance(source.get("file"), str):
-        source["file"] = folder / Path(source["file"]).expanduser()
-    methods = keys.get("methods")
-    for method in methods.values() if isinstance(methods, dict) else ():
-        for key, value in method.items() if isinstance(method, dict) else ():
-            if path := file_named(key, value):
-                method[key] = value.replace(path, str(folder / Path(path).expanduser()))
+    def tables(name: str) -> list[Any]:
+        return list(keys[name].values()) if isinstance(keys.get(name), dict) else []
+
+    for table in [keys.get("map", {}), *tables("alternatives"), *tables("methods")]:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            is_path = key in ("file", "adjacency", "datasets") and isinstance(value, str)
+            if path := value if is_path else file_named(key, value):
+                table[key] = str(located(folder, path)) + value.removeprefix(path)

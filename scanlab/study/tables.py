@@ -1,14 +1,11 @@
-"""The tables of a study file, other than the methods."""
+"""The tables of a study file, other than the map and the methods."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from scanlab.errors import about
-from scanlab.maps import catalogue
-from scanlab.maps.map import Map
-from scanlab.schema import Count, Number, RegionId, Several, Table, Whole, one_of
+from scanlab.schema import Count, Number, RegionId, Several, Table, Whole
 
 MOST_CASES = 100_000_000
 MOST_REPLICATES = 10_000_000_000
@@ -17,54 +14,6 @@ Replicates = Annotated[Count, Field(le=MOST_REPLICATES)]
 Total = Annotated[Whole, Field(le=MOST_CASES)]
 Positive = Annotated[Number, Field(gt=0)]
 Sampling = Literal["total", "expected", "rate"]
-
-
-class MapSource(Table):
-    """Where the map comes from."""
-
-    name: str | None = None
-    file: Path | None = None
-    rows: Annotated[Count, Field(le=1000)] | None = None
-    columns: Annotated[Count, Field(le=1000)] | None = None
-    id: str | None = None
-    x: str | None = None
-    y: str | None = None
-    longitude: str | None = None
-    latitude: str | None = None
-    population: str | None = None
-    expected: str | None = None
-    cases: str | None = None
-    area: str | None = None
-    group: str | None = None
-
-    @field_validator("name")
-    @classmethod
-    def _in_catalogue(cls, name: str | None) -> str | None:
-        return name if name is None else one_of(name, catalogue.CATALOGUE)
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.name is None) == (self.file is None):
-            raise ValueError("give either name (a catalogue map) or file.")
-        for key in self._other_keys():
-            if key in ("rows", "columns") and self.name != "grid":
-                raise ValueError(f"{key} applies only to name = 'grid'.")
-            if key not in ("rows", "columns") and self.file is None:
-                raise ValueError(f"{key} names a column, so it applies only to a file.")
-        return self
-
-    def _other_keys(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"name", "file"}, exclude_none=True)
-
-    def load(self) -> Map:
-        options = self._other_keys()
-        if self.file is None:
-            return catalogue.load(str(self.name), **options)
-        from scanlab.maps.delimited import read_table
-
-        table = read_table(self.file)
-        with about(self.file):
-            return Map.from_frame(table, name=self.file.stem, **options)
 
 
 class Cases(Table):
@@ -114,29 +63,39 @@ class Cluster(_ClusterKeys):
         return self
 
 
-def _check_cluster(cluster: _ClusterKeys) -> None:
-    given = set(cluster.model_dump(exclude_none=True)) - {"relative_risk"}
+def _check_cluster(cluster: _ClusterKeys, *, needs_risk: bool = True) -> None:
+    given = set(cluster.model_dump(exclude_none=True)) - {"relative_risk", "datasets"}
     if given not in ({"regions"}, {"centre", "size"}, {"centre", "radius"}):
         raise ValueError("give a cluster as regions, as centre and size, or as centre and radius.")
-    if cluster.relative_risk is None:
+    if needs_risk and cluster.relative_risk is None:
         raise ValueError("relative_risk is required.")
 
 
 class Alternative(_ClusterKeys):
     """One true cluster, given directly, or several under `clusters`."""
 
+    datasets: Path | None = None  # in place of simulation; the clusters then only describe them
     clusters: Annotated[tuple[Cluster, ...], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        own = self.model_dump(exclude_none=True, exclude={"clusters", "datasets"})
+        if self.datasets and any(
+            len(each.relative_risk or ()) > 1 for each in self.clusters or [self]
+        ):
+            raise ValueError("relative_risk only labels datasets, so it cannot be a list.")
         if self.clusters is None:
-            _check_cluster(self)
-        elif stray := sorted(self.model_dump(exclude_none=True, exclude={"clusters"})):
-            raise ValueError(f"{stray[0]} belongs inside each of the clusters.")
+            if not self.datasets or own.keys() - {"relative_risk"}:
+                _check_cluster(self, needs_risk=not self.datasets)
+        elif own:
+            raise ValueError(f"{min(own)} belongs inside each of the clusters.")
         elif len({len(cluster.relative_risk or ()) for cluster in self.clusters} - {1}) > 1:
             raise ValueError("lists of relative_risk are swept together and must be equally long.")
         return self
 
     @property
     def true_clusters(self) -> tuple[Cluster, ...]:
-        return self.clusters or (Cluster(**self.model_dump(exclude_none=True)),)
+        own = self.model_dump(exclude_none=True, exclude={"datasets"})
+        if self.clusters or not own.keys() - {"relative_risk"}:
+            return self.clusters or ()
+        return (Cluster(**{"relative_risk": 1} | own),)

@@ -12,14 +12,18 @@ def circular_zones(map: Map, bounds: Bounds) -> Zones:
     return every_circle(map, bounds)[0].distinct()
 
 
+def refuse_too_many(map: Map, reach: Reach, bounds: Bounds, chains_a_centre: int = 1) -> None:
+    """A sample of centres tells at once what listing them all would take minutes to tell."""
+    sample = np.unique(np.linspace(0, len(map) - 1, 64).astype(int))
+    estimate = chains_a_centre * len(map) * np.mean([reach.around(each)[0].size for each in sample])
+    if estimate > MOST_STEPS:
+        raise too_many(f"about {estimate:,.0f}", bounds.names())
+
+
 def every_circle(map: Map, bounds: Bounds) -> tuple[Zones, Floats, Floats]:
     """A chain of circles per centre, repeats included, and the radii between which each lasts."""
     reach = Reach(map, bounds)
-    # A sample of centres tells at once what listing them all would take minutes to tell.
-    sample = np.unique(np.linspace(0, len(map) - 1, 64).astype(int))
-    estimate = len(map) * np.mean([reach.around(centre)[0].size for centre in sample])
-    if estimate > MOST_STEPS:
-        raise too_many(f"about {estimate:,.0f}", bounds.names())
+    refuse_too_many(map, reach, bounds)
     chains, radii = [], []
     for centre in range(len(map)):
         regions, distances = reach.around(centre)

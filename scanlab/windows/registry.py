@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,15 @@ log = logging.getLogger(__name__)
 WINDOWS = {
     "circular": "scanlab.windows.circular:circular_zones",
     "flexible": "scanlab.windows.flexible:flexible_zones",
+    "elliptic": "scanlab.windows.elliptic:elliptic_zones",
 }
 
 
-def list_zones(window: str, map: Map, bounds: Bounds) -> Zones:
-    lister: Callable[[Map, Bounds], Zones] = resolve_name(WINDOWS[window])
-    zones = lister(map, bounds)
+def list_zones(window: str | None, map: Map, bounds: Bounds, **keys: Any) -> Zones:
+    """`keys` are the window's own. With no window, they give the user's list of zones."""
+    name = "scanlab.windows.listed:listed_zones" if window is None else WINDOWS[window]
+    lister: Callable[..., Zones] = resolve_name(name)
+    zones = lister(map, bounds, **keys)
     if len(zones) == 0:
         raise InputError(f"no zone is within the bounds. Raise {bounds.names()}.")
     if (too_large := np.flatnonzero(map.people > bounds.most_people(map.people))).size:

@@ -29,13 +29,21 @@ class Zones:
     region: Ints  # [step] the region added
     parent: Ints  # [step] the step that it is added to, or -1
     is_zone: Bools  # [step] false for a repeat, or for a step part-way through a tie
+    shape: Floats | None = None  # [step] of an ellipse: its long axis over its short one
 
     @classmethod
     def from_arrays(cls, regions: int, arrays: Mapping[str, Array]) -> "Zones":
-        return cls(regions, arrays["added_region"], arrays["parent"], arrays["is_zone"])
+        return cls(
+            regions,
+            arrays["added_region"],
+            arrays["parent"],
+            arrays["is_zone"],
+            arrays.get("shape"),
+        )
 
     def to_arrays(self) -> dict[str, Array]:
-        return {"added_region": self.region, "parent": self.parent, "is_zone": self.is_zone}
+        arrays = {"added_region": self.region, "parent": self.parent, "is_zone": self.is_zone}
+        return arrays if self.shape is None else arrays | {"shape": self.shape}
 
     def __len__(self) -> int:
         return int(self.is_zone.sum())
@@ -99,7 +107,11 @@ class Zones:
         kept = wanted.copy()
         number = np.full(self.parent.size + 1, -1, np.int32)  # the spare last one is for roots
         number_kept_steps(self.parent, kept, number)
-        return Zones(self.regions, self.region[kept], number.take(self.parent[kept]), wanted[kept])
+        parent, shape = (
+            number.take(self.parent[kept]),
+            None if self.shape is None else self.shape[kept],
+        )
+        return Zones(self.regions, self.region[kept], parent, wanted[kept], shape)
 
     def distinct(self) -> "Zones":
         """The same zones, with each set of regions counted once."""

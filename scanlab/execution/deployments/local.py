@@ -9,10 +9,24 @@ from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from typing import Any
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Nanny, Worker
 
 from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
+
+# Where workers share the cores with the scheduler, Dask's usual watchfulness and its eagerness
+# to hand memory back cost a quarter of the processor time.
+_LEAN = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
+}
 
 
 class Local(Deployment):
@@ -38,11 +52,22 @@ class Local(Deployment):
         if options["host"] != LOOPBACK:
             options = {"security": True} | options
         stack.enter_context(_main_script_hidden())
+        stack.enter_context(dask.config.set(_lean_settings()))
         with _ctrl_c_withheld():
             started = stack.enter_context(self.dask_class(**options))
         if self.config.adapt is not None:
             self.scale(started, workers)
         return started
+
+
+def _lean_settings() -> dict[str, Any]:
+    """Those that the user's own Dask configuration leaves at their defaults."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in _LEAN.items()
+        if dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
+    }
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Methods that use nothing but what any user's plugin can."""

@@ -1,0 +1,1 @@
+"""Users' text and tables, as people really save them. Nothing here knows about maps."""

@@ -1,0 +1,87 @@
+"""Picks columns out of a table by their usual names."""
+
+import datetime
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from scanlab.errors import InputError, listing, suggest
+from scanlab.readers.tables import IsHeading
+from scanlab.readers.text import UNDECODED
+
+Synonyms = Mapping[str, str]  # by role, parted by spaces
+
+
+def folded(header: object) -> str:
+    """
+    >>> folded(" Population (2020) "), folded("Region_ID")
+    ('population', 'regionid')
+    """
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(header)).casefold()
+
+
+def headings(roles: Synonyms, renamed: Iterable[str] = ()) -> IsHeading:
+    """Tells whether a field could head one of the columns sought."""
+    known = {*roles, *" ".join(roles.values()).split(), *map(folded, renamed)} - {""}
+    return lambda field: folded(field) in known
+
+
+def named_column(frame: Any, name: str, role: str) -> int:
+    """The place of the column that a user named."""
+    headers = [str(header) for header in frame.columns]
+    for spelling in (str.strip, folded):
+        found = [place for place, each in enumerate(headers) if spelling(each) == spelling(name)]
+        if len(found) > 1:
+            raise InputError(f"more than one column is called {name!r}.")
+        if found:
+            return found[0]
+    raise InputError(f"no column {name!r} for {role}. {suggest(name, headers)}")
+
+
+def find_columns(frame: Any, roles: Synonyms, renamed: Mapping[str, str]) -> dict[str, Any]:
+    """The column that plays each role, for those roles that have one."""
+    for role in renamed.keys() - roles.keys():
+        raise InputError(f"unknown key {role!r}. {suggest(role, roles)}")
+    places = {role: named_column(frame, name, role) for role, name in renamed.items()}
+    free = {
+        place: folded(header)
+        for place, header in enumerate(frame.columns)
+        if place not in places.values()
+    }
+    for role in (role for role in roles if role not in renamed):
+        # Any one of several ids will do, and the likeliest come first. Amounts must not be guessed.
+        synonyms = roles[role].split()
+        for names in ([role], *([[name] for name in synonyms] if role == "id" else [synonyms])):
+            found = [place for place, header in free.items() if header in names]
+            if len(found) > 1:
+                rivals = listing(frame.columns[found])
+                raise InputError(f"columns {rivals} could each be {role}. Name one with `{role}`.")
+            if found:
+                places[role] = found[0]
+                break
+    return {role: frame.iloc[:, place] for role, place in places.items()}
+
+
+def texts(column: Any) -> tuple[str, ...]:
+    return tuple(_text(value, column.name) for value in column)
+
+
+def _text(value: Any, column: str) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, datetime.date):
+        raise InputError(f"column {column!r} holds the date {value}. Format the column as text.")
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return decoded(str(value).strip())
+
+
+def decoded(text: str) -> str:
+    if UNDECODED in text:
+        raise InputError(
+            f"{text!r} is not UTF-8, and its code page cannot be told. Save the file as UTF-8, or "
+            "give the map an `encoding` such as 'cp1250' or 'shift_jis'."
+        )
+    return text

@@ -1,0 +1,122 @@
+"""Data sets that a user supplies in place of simulation: a row a replicate, a column a region."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scanlab.arrays import Array, Ints
+from scanlab.errors import InputError, about, listing
+from scanlab.maps.map import Map
+from scanlab.readers.delimited import split_any
+from scanlab.readers.text import read_text
+from scanlab.redaction import described
+from scanlab.study.tables import MOST_CASES
+
+MOST_COUNTS = 200_000_000
+Header = list[str] | None
+
+
+def read_datasets(path: Path, map: Map, *, bernoulli: bool) -> Ints:
+    """[replicate, region] in the map's order."""
+    with about(path):
+        suffix = path.suffix.lower()
+        binary = {".npy": _from_numpy, ".rda": _from_r, ".rdata": _from_r}
+        if suffix not in binary:
+            header, values = _from_text(path, map)
+        else:
+            try:
+                header, values = binary[suffix](path)
+            except InputError:
+                raise
+            except Exception as error:  # each reader fails in its own way
+                raise InputError(f"cannot be read: {described(error)}") from None
+        if values.ndim != 2 or values.size == 0 or values.dtype.kind not in "iuf":
+            raise InputError("should hold a table of counts: a row a replicate, a column a region.")
+        if values.size > MOST_COUNTS:
+            raise InputError(f"holds {values.size:,} counts; the limit is {MOST_COUNTS:,}.")
+        return _checked(_in_map_order(header, values, map), map, bernoulli)
+
+
+def digest_of(counts: Ints) -> str:
+    return hashlib.sha256(np.ascontiguousarray(counts, "<i4").data).hexdigest()[:16]
+
+
+def _from_numpy(path: Path) -> tuple[Header, Array]:
+    return None, np.atleast_2d(np.load(path, mmap_mode="r", allow_pickle=False))
+
+
+def _from_r(path: Path) -> tuple[Header, Array]:
+    from scanlab.maps.r_files import read_r_objects
+
+    tables = {name: each for name, each in read_r_objects(path).items() if np.ndim(each) == 2}
+    if len(tables) != 1:
+        raise InputError(f"should hold one matrix or data frame, not {listing(tables) or 'none'}.")
+    (table,) = tables.values()
+    names: Any = getattr(table, "columns", None)
+    if hasattr(table, "dims") and table.dims[1] in table.coords:
+        names = table[table.dims[1]].values
+    return None if names is None else list(map(str, names)), np.asarray(table, float)
+
+
+def _from_text(path: Path, map: Map) -> tuple[Header, Array]:
+    lines = split_any(read_text(path))
+    if not lines:
+        raise InputError("the file is empty.")
+    for number, fields in lines:
+        if len(fields) != len(lines[0].fields):
+            raise InputError(f"line {number} has {len(fields)} fields, unlike the first.")
+    # `scanlab export` puts a quote before an id that a spreadsheet would run.
+    first = [field if field in map else field.removeprefix("'") for field in lines[0].fields]
+    header = first if _is_header(first[-len(map) :], map) else None
+    numbered = bool(header) and len(first) == len(map) + 1 and first[0] not in map
+    try:
+        values = np.array([line.fields[numbered:] for line in lines[bool(header) :]], float)
+    except ValueError as error:
+        raise InputError(f"{error}. Counts should be plain numbers.") from None
+    return header and header[numbered:], values
+
+
+def _is_header(fields: list[str], map: Map) -> bool:
+    """Ids may be numbers too, but a row of counts is not a list of different ids."""
+    if not all(re.fullmatch(r"[\d.eE+-]+", field) for field in fields):
+        return True
+    named = {map.resembling(field) for field in fields} - {None}
+    return len(named) > max(0.9 * len(fields), 2) or (len(fields) > 4 and _is_numbering(fields))
+
+
+def _is_numbering(header: list[str]) -> bool:
+    """As R and pandas name columns: V1, V2, … or 0, 1, …"""
+    numbers = [re.sub("^[VX]", "", name) for name in header]
+    return any(numbers == [str(n + start) for n in range(len(header))] for start in (0, 1))
+
+
+def _in_map_order(header: Header, values: Array, map: Map) -> Array:
+    by_id = header and (set(header) <= set(map.ids) or not _is_numbering(header))
+    if header and by_id:
+        positions = map.positions(header)
+        if absent := sorted(set(map.ids) - set(header)):
+            raise InputError(f"has no column for region {listing(absent)}.")
+        values = values[:, np.argsort(positions)]
+    if values.shape[1] != len(map):
+        turned = " Its rows and columns may be swapped." if len(values) == len(map) else ""
+        raise InputError(f"has {values.shape[1]} columns, and the map {len(map)} regions.{turned}")
+    return values
+
+
+def _checked(values: Array, map: Map, bernoulli: bool) -> Ints:
+    with np.errstate(invalid="ignore"):
+        problems = {
+            "a count is not a whole number from 0 up": ~((values >= 0) & (values % 1 == 0)),
+            "there are cases but no population": (values > 0) & (map.baseline == 0),
+            "there are more cases than people": (values > map.baseline) & bernoulli,
+        }
+    for problem, wrong in problems.items():
+        if wrong.any():
+            row, region = np.argwhere(wrong)[0]
+            raise InputError(f"{problem} in replicate {row}, region {map.ids[region]!r}.")
+    if values.sum(axis=1, dtype=float).max() > MOST_CASES:
+        raise InputError(f"a replicate has more than the limit of {MOST_CASES:,} cases.")
+    return np.array(values, np.int32, order="C")
