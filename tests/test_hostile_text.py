@@ -25,8 +25,11 @@ def hostile(client, tmp_path_factory):
     lines = [f"name = {json.dumps(' '.join(NAMES))}", "replicates = 20", "null.replicates = 19"]
     lines += ["map.file = 'map.csv'", "cases.total = 60"]
     for name in map(json.dumps, NAMES):
-        lines += [f"alternatives.{name} = {{ regions = [{name}], relative_risk = 4 }}"]
         lines += [f"methods.{name} = {{}}"]
+    everything = json.dumps("".join(NAMES))
+    lines += [
+        f"alternatives.{everything} = {{ regions = {json.dumps(NAMES[:3])}, relative_risk = 4 }}"
+    ]
     (folder / "study.toml").write_text("\n".join(lines))
     study = scanlab.Study.from_file(folder / "study.toml")
     scanlab.run(study, folder / "s.zarr", client, progress=False)
@@ -47,7 +50,7 @@ def test_tables_keep_names_as_text(cli, hostile):
     assert methods == ["'=1+1" if name == "=1+1" else name for name in NAMES]
     assert r"\$x\_1\%" in table("latex")
     assert not re.search(r"(?<!\\)[<$\[]", table("markdown"))
-    assert len(table("text").splitlines()) == 1 + 36
+    assert len(table("text").splitlines()) == 1 + 6
     assert all(name in table("text") for name in [*NAMES[:5], r"two\nlines"])
 
 

@@ -9,9 +9,10 @@ import pytest
 import scanlab
 from scanlab.maps.grid import grid
 from scanlab.methods.method import Sample
+from scanlab.methods.secondary import Ranker
 from scanlab.plugins import annealing
 from tests import reference
-from tests.helpers import as_sets, make_method, random_map, zone_sets
+from tests.helpers import as_sets, catalogue_map, make_method, random_map, zone_sets
 from tests.test_scan import most_likely, random_counts
 from tests.test_statistics import first_cluster, problem
 
@@ -102,3 +103,22 @@ def test_an_island_is_a_flexible_zone_of_its_own(caplog):
     zones = zone_sets(make_method(map, window="flexible", max_regions=3).setting.zones)
     assert [zone for zone in zones if 2 in zone] == [{2}]
     assert "no neighbours form flexible zones alone: '3'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("keys", "statistics", "sizes"),
+    [
+        # rflexscan 1.2.0, with stattype = "RESTRICTED"
+        ({"max_regions": 15}, [62.667065, 55.859777, 44.137203], [7, 5, 4]),
+        ({"max_regions": 40}, [70.417675, 55.859777, 44.137203], [10, 5, 4]),
+        # smerc 1.8.4, elliptic.test with ubpop = 0.1
+        ({"eccentricity_penalty": 0.5}, [49.132627, 47.227303, 34.408567], [16, 18, 1]),
+    ],
+)
+def test_the_northeast_clusters_are_those_of_other_programs(keys, statistics, sizes):
+    map = catalogue_map("northeast")
+    restricted = {"statistic": "restricted", "window": "flexible"}
+    window = restricted if "max_regions" in keys else {"window": "elliptic", "max_share": 0.1}
+    found = list(Ranker(make_method(map, max_clusters=3, **window, **keys)).findings(map.cases, 0))
+    assert [round(each.cluster.statistic, 6) for each in found] == statistics
+    assert [each.cluster.members.sum() for each in found] == sizes

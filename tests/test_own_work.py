@@ -14,6 +14,7 @@ import scanlab
 from scanlab.maps.grid import grid
 from scanlab.measures import planning
 from scanlab.report.study_report import write_report
+from tests import reference
 from tests.helpers import Z, run, small_study, stored_outcomes
 
 LARGEST = """
@@ -54,7 +55,11 @@ def test_a_plugin_reaches_the_workers_and_gets_every_measure(client, tmp_path):
 
     total = results.power_distribution().estimate.sum(["l", "s"])
     assert total.values == pytest.approx(results.power().estimate.values)
-    assert results.power().estimate.min() > 0.2
+    for name, power in results.table("power").set_index("method").estimate.items():
+        null, trials = (
+            results.replicates(name, each).statistic[:, 0].values for each in (None, "hot")
+        )
+        assert power == pytest.approx(np.mean([reference.p_value(t, null) <= 0.05 for t in trials]))
     plugin(tmp_path, "raise SystemExit")
     assert "annealing" in write_report(results).read_text()
 

@@ -1,5 +1,6 @@
 """The command line: arguments in, calls out."""
 
+import gc
 import logging
 import os
 import signal
@@ -28,6 +29,8 @@ def main() -> None:
     logging.getLogger("distributed.client").disabled = True
     # No kernel calls BLAS, whose idle threads only cost processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the libraries makes a million lasting objects, and searching them finds no garbage.
+    gc.set_threshold(50_000)
     earlier = signal.signal(signal.SIGTERM, _terminate)
     try:
         app(prog_name="scanlab")

@@ -22,7 +22,7 @@ _MOST_TABULATED = 25_000_000
 
 
 class Terms(NamedTuple):
-    """Each zone's terms for its likely counts. Looking one up gives the bits that computing does."""
+    """Each zone's terms for its likely counts: the very bits that computing them gives."""
 
     least: Ints  # [step] the first count
     edges: Ints  # [step + 1] where the zone's entries begin: a 0, and then its terms
@@ -95,7 +95,9 @@ def _evaluate(
 
 
 @kernel
-def _fill_table(model: Likelihood, log_weights: Floats, counts: Ints, totals: Ints, terms: Terms) -> None:
+def _fill_table(
+    model: Likelihood, log_weights: Floats, counts: Ints, totals: Ints, terms: Terms
+) -> None:
     for step in range(log_weights.size):
         values = terms.values[terms.edges[step] + 1 : terms.edges[step + 1]]
         _evaluate(model, step, log_weights[step], counts[terms.least[step] :], totals, values)
@@ -121,7 +123,9 @@ def _enter_zone(
 ) -> None:
     above, counts, terms = data.path_counts[size - 1], data.path_counts[size], data.path_sums[size]
     first, values = table.least[step], table.values[table.edges[step] : table.edges[step + 1]]
-    least, most = _add_counts(above, data.counts[data.path_region[size]], counts, first, data.entries)
+    least, most = _add_counts(
+        above, data.counts[data.path_region[size]], counts, first, data.entries
+    )
     if most < 0 or log_weight == -np.inf:
         terms[:] = 0.0
     elif least >= first and most - first + 1 < values.size:
@@ -143,7 +147,9 @@ def _leave_subtrees(data: Batch, deepest: int, shallowest: int) -> None:
 
 
 @kernel
-def sum_terms(tree: Tree, model: Likelihood, log_weights: Floats, table: Terms, data: Batch) -> None:
+def sum_terms(
+    tree: Tree, model: Likelihood, log_weights: Floats, table: Terms, data: Batch
+) -> None:
     """Fill `by_region`, and the sum over all zones in `path_sums[0]`."""
     depth = 0
     for step in range(tree.region.size):

@@ -65,13 +65,24 @@ def from_counts(
 
 def mean(distribution: xr.Dataset, weight: xr.DataArray) -> xr.Dataset:
     """The mean over all trials of a weight by `outcome`; a trial that does not reject has 0."""
-    probability, replicates = distribution.probability, distribution.replicates
-    known = replicates.where(replicates > 0)
-    estimate = xr.dot(probability, weight, dim="outcome").where(replicates > 0)
-    of_trials = (xr.dot(probability, weight**2, dim="outcome") - estimate**2).clip(min=0) / known
-    of_nulls = (xr.dot(distribution["shift"], weight, dim="outcome") ** 2).sum("total")
-    mcse = (of_trials + of_nulls) ** 0.5
-    return xr.Dataset({"estimate": estimate, "mcse": mcse, "replicates": replicates})
+    # Variables have no labels to align, which makes them many times quicker than DataArrays.
+    probability, shift, replicates = (
+        distribution.variables[name] for name in ("probability", "shift", "replicates")
+    )
+    weights, known = weight.variable, replicates.where(replicates > 0)
+    estimate = (probability * weights).sum("outcome", skipna=False).where(replicates > 0)
+    square = (probability * weights**2).sum("outcome", skipna=False)
+    of_trials = (square - estimate**2).clip(min=0) / known
+    of_nulls = ((shift * weights).sum("outcome", skipna=False) ** 2).sum("total")
+    return xr.Dataset(
+        {"estimate": estimate, "mcse": (of_trials + of_nulls) ** 0.5, "replicates": replicates},
+        {
+            name: labelled.coords[name].variable
+            for labelled in (distribution, weight)
+            for name in labelled.indexes
+            if name in estimate.dims
+        },
+    )
 
 
 def mean_given_rejection(distribution: xr.Dataset, weight: xr.DataArray) -> xr.Dataset:

@@ -43,9 +43,9 @@ def _credit(loss: Any) -> Any:
 
 
 def _weight(distribution: xr.Dataset, w_minus: Any, w_plus: Any) -> xr.DataArray:
-    missed, extra = distribution.true_size - distribution.s, distribution.l - distribution.s
-    weight: xr.DataArray = _credit(w_minus * missed) * _credit(w_plus * extra)
-    return weight
+    length, hits = distribution.variables["l"], distribution.variables["s"]
+    missed, extra = distribution.true_size - hits, length - hits
+    return xr.DataArray(_credit(missed * w_minus) * _credit(extra * w_plus))
 
 
 def extended_power(distribution: xr.Dataset, w_minus: Penalty, w_plus: Penalty) -> xr.Dataset:
@@ -63,9 +63,8 @@ def profile(distribution: xr.Dataset, ratios: Sequence[float]) -> xr.Dataset:
     if not ((values >= 0) & (values <= 1)).all():
         raise InputError("r should be between 0 and 1.")
     size = distribution.true_size
-    return mean(
-        distribution, _weight(distribution, 1 / size, xr.DataArray(values, {"r": values}) / size)
-    )
+    weight = _weight(distribution, 1 / size, xr.Variable("r", values / size))
+    return mean(distribution, weight.assign_coords(r=values))
 
 
 def profile_mean(distribution: xr.Dataset, prior: Prior) -> xr.Dataset:

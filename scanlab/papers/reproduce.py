@@ -15,7 +15,7 @@ from scanlab.papers.verdicts import ComparedTable
 from scanlab.report.formats import as_text
 from scanlab.report.style import house_style
 
-FEWEST_REPLICATES = 200
+FEWEST_REPLICATES = 99
 
 
 def reproduce(

@@ -78,7 +78,7 @@ def _listing(
     """Measures side by side, in the rows of the first."""
     first = next(iter(columns.values()))[keys]
     shown = {
-        name: _with_errors(first.merge(rows, "left", keys), decimals)
+        name: _with_errors(first.astype(object).merge(rows.astype(object), "left", keys), decimals)
         for name, rows in columns.items()
     }
     return Listing(first.rename(columns=_HEADINGS).assign(**shown), caption)

@@ -1,0 +1,71 @@
+"""The manual's examples run, and its lists are whole."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+import scanlab
+from scanlab.bundled import bundled
+from scanlab.results.registry import MEASURES
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def blocks(page):
+    """(language, the rest of the opening line, text)"""
+    return re.findall(r"^```(\w+) ?(.*)\n((?s:.*?))^```$", page.read_text("utf-8"), re.M)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.stem)
+def test_the_examples_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    programs = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
+    for language, remark, text in blocks(page):
+        if remark.startswith("file="):
+            (tmp_path / remark.removeprefix("file=")).write_text(text, "utf-8")
+        elif language == "toml":
+            scanlab.Study(**{"map": {"name": "grid"}, "methods": {"a": {}}} | tomllib.loads(text))
+        elif remark == "not-run":
+            assert subprocess.run(["bash", "-nc", text]).returncode == 0
+        else:
+            options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
+            done = subprocess.run([*programs[language], text], capture_output=True, **options)
+            assert done.returncode == 0, done.stderr
+            assert done.stdout
+
+
+def test_the_schema_is_current_and_accepts_every_bundled_study():
+    schema = json.loads((ROOT / "docs" / "study.schema.json").read_text("utf-8"))
+    assert schema == scanlab.Study.model_json_schema()
+    validator = jsonschema.Draft202012Validator(schema)
+    for path in bundled("studies").values():
+        keys = tomllib.loads(path.read_text("utf-8"))
+        validator.validate(keys)
+    assert not validator.is_valid(keys | {"replicats": 5})
+    assert not validator.is_valid(keys | {"alpha": 2})
+
+
+def test_every_key_and_measure_is_documented():
+    schema = scanlab.Study.model_json_schema()
+    keys = {
+        key for table in [schema, *schema["$defs"].values()] for key in table.get("properties", ())
+    }
+    reference = (ROOT / "docs" / "study-file.md").read_text("utf-8")
+    assert [key for key in keys if not re.search(rf"`\[?{key}[`.\]]", reference)] == []
+    measures = (ROOT / "docs" / "measures.md").read_text("utf-8")
+    assert [name for name in MEASURES if f"`{name}`" not in measures] == []
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
