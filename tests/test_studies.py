@@ -8,7 +8,8 @@ import scanlab
 from scanlab.kernels import samplers
 from tests import reference
 from tests.helpers import Z, as_sets, file_times, run, small_study, stored_outcomes
-from tests.test_measures import PENALTIES
+
+PENALTIES = [(0, 0), (1, 1), (1, 0), ("1/s", "1/s"), ("1/s", "0.5/s")]
 
 # From a plain independent implementation on the same map, with 2,000 replicates.
 INDEPENDENT = {
