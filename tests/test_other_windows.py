@@ -82,6 +82,8 @@ def test_annealing_finds_the_best_connected_zone_of_a_small_map(seed):
         "1,2,\n5,,\n6,3,2\n3,2,1\n",
         "name,regions\na,1 2\nb,5\nc,2; 3; 6\nd,1|2|3\n",
         "zone;id\na;1\na;2\nb;5\nc;2\nc;3\nc;6\nd;1\nd;2\nd;3\n",
+        "regions\n1;2\n5\n2;3;6\n1;2;3\n",
+        "sep=,\nMy zones\nzone,regions\na,1\na,2\nb,5\nc,2 3 6\nd,1 2 3\n",
         None,
     ],
 )

@@ -15,7 +15,7 @@ from scanlab.maps.grid import grid
 from scanlab.measures import planning
 from scanlab.report.study_report import write_report
 from tests import reference
-from tests.helpers import Z, run, small_study, stored_outcomes
+from tests.helpers import Z, catalogue_map, run, small_study, stored_outcomes
 
 LARGEST = """
 from dataclasses import dataclass
@@ -123,6 +123,16 @@ def test_a_faulty_plugin_is_explained(tmp_path, body, message):
         scanlab.detect(study)
 
 
+@pytest.mark.parametrize(
+    "regions", ["7", "[7]", "{map.ids[7]}", "[int(i == 7) for i in range(103)]"]
+)
+def test_a_plugin_may_name_its_regions_in_several_ways(tmp_path, regions):
+    mine = plugin(tmp_path, f"def detect(map, counts, rng):\n    return 1, {regions}\n")
+    map = catalogue_map("tokyo")
+    found = scanlab.detect(scanlab.Study(map=map, null={"replicates": 19}, methods={"mine": mine}))
+    assert found.regions.tolist() == [[map.ids[7]]]
+
+
 def test_exported_replicates_replay_exactly(cli, client, small_results):
     export = ["export", small_results.store, "--alternative", "hot"]
     assert cli(*export, "--out", "a.npy")[0] == cli(*export, "--out", "b.csv")[0] == 0
@@ -157,6 +167,7 @@ def test_exported_replicates_replay_exactly(cli, client, small_results):
         ("5,5,5,5\n5,5,0.5,5\n", "replicate 1, region '3'"),
         ("5,5,5,5\n5,5\n", "line 2 has 2 fields"),
         ("1,2,3,z\n5,5,5,5\n", "region 'z' is not on the map"),
+        ("5501,5502,5503,5504\n5,5,5,5\n", "regions '5501', '5502'"),
         ("01,02,03,04\n5,5,5,5\n", "leading zeros"),
     ],
 )

@@ -55,6 +55,9 @@ def assert_is_clean(map):
         table() + "Total,-74,22,1246574\n",
         table(header=[" ID", "Lon", "LAT ", "Pop"]),
         table(header=["Region_ID", "Long.", "Latitude (°)", "Population (2020)"]),
+        table(" ").replace("Doña Ana", '"Doña Ana"').removeprefix("id "),
+        table().replace("id,", '"",'),
+        table().replace("ñ", "n\u0303"),
         table(" ").replace("Doña Ana", '"Doña Ana"'),
     ],
 )
@@ -88,6 +91,24 @@ def test_an_ambiguous_table_is_refused_until_a_key_settles_it(tmp_path, content,
 def test_what_is_not_plainly_a_number_is_refused(tmp_path, value):
     with pytest.raises(InputError, match=r"map\.csv: (column 'pop' of region|line 2 has 5)"):
         read(tmp_path, f"id,x,y,pop\na,1,2,{value}\nb,3,4,7.5")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('id,x,y,pop,name\n1,0,0,9,a\n2,1,0,9,"Big\n3,1,1,9,c\n', "quotation left open"),
+        ("id,x,y,Population %\na,0,0,40\nb,1,1,60", "needs a 'population'"),
+        ("id,x,y,Population (thousands)\na,0,0,40\nb,1,1,60", "needs a 'population'"),
+        ("id,x,y,pop\na,0.5,0,12.345\nb,1,1,850", "decimal or a thousands"),
+    ],
+)
+def test_what_would_be_misread_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content)
+
+
+def test_a_whole_row_is_never_taken_for_a_note(tmp_path):
+    assert read(tmp_path, "id,x,y,pop\n#1,0,0,9\n#2,1,1,9").ids == ("#1", "#2")
 
 
 def test_a_workbook_gives_ids_as_it_shows_them(tmp_path):
@@ -189,6 +210,8 @@ def test_strata_are_standardised_indirectly():
     assert (map.population.tolist(), map.cases.tolist()) == ([1000, 500], [9, 51])
     with pytest.raises(InputError, match="name them with `strata`"):
         Map.from_frame(frame)
+    with pytest.raises(InputError, match="looks like a sum"):
+        Map.from_frame(frame.replace("old", "Total"), strata="age")
     with pytest.raises(InputError, match="x varies within region 'a'"):
         Map.from_frame(frame.assign(x=[0, 2, 1, 1]), strata="age")
 

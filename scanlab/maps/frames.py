@@ -36,9 +36,11 @@ def fields_from_frame(
 ) -> dict[str, Any]:
     """Keyword arguments for `Map`."""
     delimiter, geometry = frame.attrs.get("delimiter"), getattr(frame, "active_geometry_name", None)
-    if frame.index.name is not None and frame.index.name not in frame.columns:
+    if all(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     columns = find_columns(frame, ROLES, renamed)
+    if "id" not in columns and list(frame.columns[:1]) == [""]:  # R's row names
+        columns["id"] = frame.iloc[:, 0]
     if "id" not in columns:
         raise InputError(f"no 'id' column among {listing(frame.columns)}. Name it with `id`.")
     axes = _axes(columns, renamed, has_geometry=bool(geometry))
@@ -66,6 +68,10 @@ def fields_from_frame(
     if not strata:
         return fields
     labels = [texts(frame.iloc[:, named_column(frame, name, "strata")]) for name in strata]
+    if totals := {label for each in labels for label in each if label and _TOTAL.fullmatch(label)}:
+        raise InputError(
+            f"the stratum {min(totals)!r} looks like a sum of others. Delete its rows."
+        )
     return merged_strata(fields, list(zip(*labels, strict=True)))
 
 
@@ -73,9 +79,12 @@ def _axes(
     columns: Mapping[str, Any], renamed: Mapping[str, str], *, has_geometry: bool
 ) -> tuple[str, ...]:
     """A pair that the user named comes first, then a geometry, then a pair by its usual names."""
-    pairs = [pair for pair in (("x", "y"), ("longitude", "latitude")) if set(pair) <= set(columns)]
-    named = [pair for pair in pairs if set(pair) & set(renamed)]
-    return next(iter(named if named or has_geometry else pairs), ())
+    pairs = [("x", "y"), ("longitude", "latitude")]
+    for pair in (pair for pair in pairs if set(pair) & set(renamed)):
+        for missing in set(pair) - set(columns):
+            raise InputError(f"no column for {missing}. Name it with `{missing}`.")
+        return pair
+    return () if has_geometry else next((pair for pair in pairs if set(pair) <= set(columns)), ())
 
 
 def _region_rows(

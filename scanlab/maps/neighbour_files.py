@@ -46,7 +46,9 @@ def _gal_pairs(lines: list[Line]) -> Iterator[tuple[str, str]]:
 
 
 def _listed_pairs(lines: list[Line], map: Map) -> Iterator[tuple[str, str]]:
-    has_header = lines and not any(map.resembling(field) for field in lines[0].fields)
+    has_header = lines and not any(
+        field.isdecimal() or map.resembling(field) for field in lines[0].fields
+    )
     for number, fields in lines[bool(has_header) :]:
         if len(fields) != 2:
             raise InputError(f"line {number} should be the ids of two neighbours, and no more.")

@@ -17,10 +17,9 @@ from scanlab.errors import InputError, about, listing
 from scanlab.maps.map import Map
 from scanlab.maps.satscan_dates import Span, mean_population, span_of, whole_years
 from scanlab.maps.strata import merged_strata
-from scanlab.readers.columns import decoded
 from scanlab.readers.delimited import split
 from scanlab.readers.numbers import numbers
-from scanlab.readers.text import read_text
+from scanlab.readers.text import decoded, read_text
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +96,9 @@ def read_satscan(
         covariates = files[".pop"].width - 3
         cases = _counts(files[".cas"], span, covariates) if ".cas" in files else {}
         population = _populations(files[".pop"], files.get(".cas"), span)
-    with about(path):
+    if unlisted := sorted(set(places.ids) - {id for id, _ in population}):
+        log.warning("%s gives no one at risk in %s.", files[at_risk].path, listing(unlisted))
+    with about(files[at_risk].path):
         map = _joined(places, population, cases)
     return replace(map, name=path.stem, cases=map.cases if ".cas" in files else None)
 
@@ -108,7 +109,7 @@ def _places(file: _File, coordinates: str | None) -> Map:
     with about(file.path):
         if file.width > 3:
             raise InputError("has more than two coordinates, and only two can be used.")
-        if coordinates is None and abs(first).max() <= 90 and abs(second).max() <= 180:
+        if coordinates is None and max(abs(first).max(), abs(second).max()) <= 180:
             raise InputError(
                 "does not say what its coordinates are. Give the map `coordinates`, as in "
                 "--set map.coordinates=latlong, or cartesian."
@@ -134,6 +135,8 @@ def _counts(file: _File, period: Span | None, covariates: int) -> Tally:
             when = span_of(row[2], period) if period and dated else None
             if period and when and (when.last < period.first or when.first > period.last):
                 left_out += count
+            elif period and when and (when.first < period.first or when.last > period.last):
+                raise InputError(f"{row[2]!r} is only partly within the period. Widen `period`.")
             else:
                 tally[row[0], tuple(row[2 + dated :])] += count
     if left_out:

@@ -39,7 +39,9 @@ def span_of(text: str, period: Span | None = None) -> Span:
         year, *rest = map(int, parts)
         if len(parts[0]) <= 2:
             if period is None:
-                raise InputError(f"the century of {text!r} is not known. Give the map a `period`.")
+                raise InputError(
+                    f"the century of {text!r} is not known. Give a `period` like [1973, 1991]."
+                )
             year += 100 * round(((period.first.year + period.last.year) / 2 - year) / 100)
         if len(rest) >= 2:
             return Span(date(year, *rest), date(year, *rest))

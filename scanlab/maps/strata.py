@@ -20,17 +20,17 @@ def _codes(labels: Sequence[Hashable]) -> Any:
     return pd.factorize(pd.Series(list(labels), dtype=object))[0]
 
 
-def _expected(strata: Sequence[Hashable], population: Floats, cases: Floats) -> Floats:
+def _expected(strata: Sequence[tuple[str, ...]], population: Floats, cases: Floats) -> Floats:
     stratum = _codes(strata)
     people, ill = np.bincount(stratum, population), np.bincount(stratum, cases)
     if (impossible := np.flatnonzero(((ill > 0) & (people == 0))[stratum])).size:
-        named = dict.fromkeys(strata[row] for row in impossible.tolist())
+        named = dict.fromkeys(" ".join(strata[row]) for row in impossible.tolist())
         raise InputError(f"cases but no population in stratum {listing(named)}.")
     rate = np.divide(ill, people, out=np.zeros(ill.size), where=people > 0)
     return np.asarray(population * rate[stratum])
 
 
-def merged_strata(fields: dict[str, Any], strata: Sequence[Hashable]) -> dict[str, Any]:
+def merged_strata(fields: dict[str, Any], strata: Sequence[tuple[str, ...]]) -> dict[str, Any]:
     """A map's fields, from fields that have a row for each region and stratum."""
     if "expected" in fields or not {"population", "cases"} <= fields.keys():
         raise InputError("strata need 'population' and 'cases' columns, and no 'expected'.")

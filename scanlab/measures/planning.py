@@ -18,12 +18,10 @@ def replicates_needed(power: xr.Dataset, null_replicates: int, target_se: float)
     moderated = (power.estimate * trials + 1) / (trials + 2)
     variance = np.maximum(power.mcse**2, moderated * (1 - moderated) / trials)
     factor = variance / target_se**2
-    # To first order, from the trials' share of the variance.
-    mcse = abs(1 - 2 * moderated) * power.mcse / target_se**2
     return power.assign(
         estimate=np.ceil(factor * trials),
-        mcse=mcse,
-        null_replicates=np.ceil(factor * null_replicates),
+        mcse=math.nan,  # a rough figure, since the pilot's error is itself estimated
+        null_replicates=np.maximum(np.ceil(factor * null_replicates), np.ceil(1 / power.alpha) - 1),
         power=power.estimate,
     )
 

@@ -70,6 +70,14 @@ class MethodOptions(Table):
     plugin: str | None = None
     options: dict[str, JsonValue] = Field(default_factory=dict)  # the plugin's keywords
 
+    @field_validator("zones", mode="before")
+    @classmethod
+    def _lists_of_ids(cls, zones: Any) -> Any:
+        for zone in zones if isinstance(zones, list | tuple) else ():
+            if not (isinstance(zone, list | tuple) and zone):
+                raise ValueError(f"each zone should be a list of ids, not {zone!r}.")
+        return zones
+
     @field_validator("window")
     @classmethod
     def _known_window(cls, name: str) -> str:

@@ -124,7 +124,7 @@ def _as_cluster(map: Map, returned: Any) -> Cluster:
         statistic, regions = returned
         statistic = float(statistic)
         listed: list[Any] = (
-            [regions] if isinstance(regions, str) else list(() if regions is None else regions)
+            [regions] if np.isscalar(regions) else list(() if regions is None else regions)
         )
     except (TypeError, ValueError):
         raise InputError(f"it should be (statistic, regions), not {returned!r:.80}.") from None
@@ -132,7 +132,7 @@ def _as_cluster(map: Map, returned: Any) -> Cluster:
         raise InputError(f"the statistic is {statistic}.")
     if all(isinstance(each, str) for each in listed):
         members[map.positions(listed)] = True
-    elif len(listed) == len(map) and all(isinstance(each, bool | np.bool_) for each in listed):
+    elif len(listed) == len(map) and _is_mask(listed):
         members[:] = listed
     elif all(np.issubdtype(type(each), np.integer) and 0 <= each < len(map) for each in listed):
         members[listed] = True
@@ -142,3 +142,9 @@ def _as_cluster(map: Map, returned: Any) -> Cluster:
             f"{listed!r:.80}."
         )
     return Cluster(statistic, members & (statistic > -math.inf), None)
+
+
+def _is_mask(values: list[Any]) -> bool:
+    """Booleans; or zeros and ones, if there are too many of them to be different indices."""
+    kinds = (bool, np.bool_) if len(values) <= 2 else (int, float, np.number, np.bool_)
+    return all(isinstance(each, kinds) and each in (0, 1) for each in values)

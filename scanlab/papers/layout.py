@@ -15,7 +15,9 @@ def _ours(cell: Comparison) -> str:
     if math.isnan(cell.ours):
         return "–"
     places = decimals(cell.printed)
-    coarse = cell.replicates > 0 and places > 1 and len(cell.printed.lstrip("<-0.").replace(".", "")) < 3
+    coarse = (
+        cell.replicates > 0 and places > 1 and len(cell.printed.lstrip("<-0.").replace(".", "")) < 3
+    )
     return f"{cell.ours:.{places + coarse}f}"
 
 

@@ -9,17 +9,24 @@ import pandas as pd
 
 from scanlab.errors import InputError, listing, suggest
 from scanlab.readers.tables import IsHeading
-from scanlab.readers.text import UNDECODED
+from scanlab.readers.text import decoded
 
 Synonyms = Mapping[str, str]  # by role, parted by spaces
 
 
+def _plain(header: object) -> str:
+    return re.sub(r"[\W_]", "", str(header).replace("%", "percent")).casefold()
+
+
 def folded(header: object) -> str:
+    """Also without a remark in brackets, unless that changes what the numbers are.
+
+    >>> folded(" Population (2020) "), folded("Region_ID"), folded("cases (per 100k)")
+    ('population', 'regionid', 'casesper100k')
     """
-    >>> folded(" Population (2020) "), folded("Region_ID")
-    ('population', 'regionid')
-    """
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(header)).casefold()
+    if re.search(r"(?i)[(\[].*(%|\bper|/|rate|log|thousand|million|\b1?[,. ]?000)", str(header)):
+        return _plain(header)
+    return _plain(re.sub(r"\(.*\)|\[.*\]", "", str(header)))
 
 
 def headings(roles: Synonyms, renamed: Iterable[str] = ()) -> IsHeading:
@@ -31,7 +38,7 @@ def headings(roles: Synonyms, renamed: Iterable[str] = ()) -> IsHeading:
 def named_column(frame: Any, name: str, role: str) -> int:
     """The place of the column that a user named."""
     headers = [str(header) for header in frame.columns]
-    for spelling in (str.strip, folded):
+    for spelling in (str.strip, _plain):
         found = [place for place, each in enumerate(headers) if spelling(each) == spelling(name)]
         if len(found) > 1:
             raise InputError(f"more than one column is called {name!r}.")
@@ -76,12 +83,3 @@ def _text(value: Any, column: str) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return decoded(str(value).strip())
-
-
-def decoded(text: str) -> str:
-    if UNDECODED in text:
-        raise InputError(
-            f"{text!r} is not UTF-8, and its code page cannot be told. Save the file as UTF-8, or "
-            "give the map an `encoding` such as 'cp1250' or 'shift_jis'."
-        )
-    return text

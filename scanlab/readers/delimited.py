@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from scanlab.errors import InputError
+from scanlab.readers.text import decoded
 
 DELIMITERS = ",;\t| "
 
@@ -26,7 +27,9 @@ def split(text: str, delimiter: str) -> Iterator[Line]:
     """The lines that are not blank. A space stands for any run of spaces and tabs."""
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    else:  # the strict reader allows nothing after a closing quote
+        text = re.sub(rf'(?m)(?<=[^"]") +(?={re.escape(delimiter)}|$)', "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for row in reader:
             if "".join(row).strip():
@@ -44,4 +47,11 @@ def split_any(text: str) -> list[Line]:
     """For files that may have no header: by the first delimiter that the first line holds."""
     delimiter, text = declared_delimiter(text)
     first = re.sub(r'"[^"]*"', "", text.lstrip("\n").partition("\n")[0]).strip()
-    return list(split(text, delimiter or next((d for d in "\t;,|" if d in first), " ")))
+    lines = split(text, delimiter or next((d for d in "\t;,|" if d in first), " "))
+    return [Line(number, _without_blank_end(list(map(decoded, row)))) for number, row in lines]
+
+
+def _without_blank_end(fields: list[str]) -> list[str]:
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields

@@ -83,6 +83,8 @@ def numbers(
             continue
         example = str(columns[role].iloc[differing[0]])
         mark = next(iter(shown)) if len(shown) == 1 else _usual_mark(role, example, delimiter)
+        if role == "population" and "." in example and shown != {","}:
+            mark = None  # people come whole, so 12.345 beside 850 may well be thousands
         if mark is None:
             raise InputError(
                 f"column {columns[role].name!r} of region {names[differing[0]]!r} holds "

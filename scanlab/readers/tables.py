@@ -17,6 +17,7 @@ from scanlab.readers.text import read_text
 log = logging.getLogger(__name__)
 
 _LINES_SEARCHED = 50
+_NO_DELIMITER = "\x1f"  # for a table of one column
 IsHeading = Callable[[object], bool]
 
 
@@ -37,6 +38,8 @@ def read_table(
         if not lines:
             raise InputError("the file is empty.")
         header, *rows = lines[_header(lines, is_heading)[1] :]
+        if delimiter == " " and {len(row.fields) - len(header.fields) for row in rows} == {1}:
+            header = Line(header.number, ["", *header.fields])  # R does not head its row names
         cells = [
             _fitted(row, header, strict=bool(delimiter)) for row in _without_notes(rows, header)
         ]
@@ -53,6 +56,9 @@ def _header(lines: Iterable[Line], is_heading: IsHeading) -> tuple[int, int]:
 
 def _best_delimiter(text: str, is_heading: IsHeading) -> str:
     start = "\n".join(text.split("\n", 4 * _LINES_SEARCHED)[: 4 * _LINES_SEARCHED])
+    first = start.lstrip().partition("\n")[0].strip()
+    if is_heading(first) and not set(first) & set(DELIMITERS):
+        return _NO_DELIMITER
     headings = dict.fromkeys(DELIMITERS, 0)
     for delimiter in DELIMITERS:
         with suppress(InputError):
@@ -82,11 +88,12 @@ def _without_notes(rows: list[Line], header: Line) -> list[Line]:
     end = len(rows)
     while end and len(header.fields) > 1:
         filled = [str(field) for field in rows[end - 1].fields if field != ""]
-        is_note = filled[0].startswith("#") or re.match(r"(?i)(source|note)s?\s*:", filled[0])
+        is_short = len(filled) < min(len(header.fields), 4)
+        is_note = is_short and re.match(r"(?i)#|(source|note)s?\s*:", filled[0])
         if not (is_note or (len(filled) == 1 and re.search(r"\S+ \S+ \S|:", filled[0]))):
             break
         end -= 1
-        log.info("Line %d was taken for a note: %r.", rows[end].number, filled[0][:60])
+        log.warning("Line %d was taken for a note: %r.", rows[end].number, filled[0][:60])
     return rows[:end]
 
 

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+import unicodedata
 from pathlib import Path
 
 from scanlab.errors import InputError
@@ -36,6 +37,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"{path}: cannot be decoded as {encoding}: {error}.") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file.")
+    text = unicodedata.normalize("NFC", text)  # macOS writes é as two characters
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -62,3 +64,12 @@ def _guessed(raw: bytes, path: Path) -> str:
         log.warning("%s is not UTF-8. It was read as Windows-1252, which gives %r.", path, example)
         return western
     return raw.decode("utf-8", errors="replace")
+
+
+def decoded(text: str) -> str:
+    if UNDECODED in text:
+        raise InputError(
+            f"{text!r} is not UTF-8, and its code page cannot be told. Save the file as UTF-8, or "
+            "give the map an `encoding` such as 'cp1250' or 'shift_jis'."
+        )
+    return unicodedata.normalize("NFC", text)

@@ -47,6 +47,7 @@ def verdict(survey: Survey) -> str:
 
 def dry_run(workload: Workload, resources: Resources) -> str:
     table = stock_table(workload.stocks).drop(columns=["chunks_damaged", "chunks_failed"])
+    megabytes = max(workload.bytes_to_write / 1e6, 0.1)
     scenarios = len({stock.cell.scenario.key for stock in workload.stocks})
     return "\n".join(
         [
@@ -56,7 +57,7 @@ def dry_run(workload: Workload, resources: Resources) -> str:
             f"Scenarios: {scenarios:,}, nulls included",
             f"Already done: {workload.replicates_done:,} replicates",
             f"To do: {workload.replicates_to_do:,} replicates in {workload.task_count:,} tasks",
-            f"Disk needed: about {workload.bytes_to_write / 1e6:,.1f} MB, before compression",
+            f"Disk needed: about {megabytes:,.1f} MB, before compression",
             _time_needed(workload, resources),
             *_deployment(resources),
         ]
@@ -70,7 +71,8 @@ def _time_needed(workload: Workload, resources: Resources) -> str:
     if resources.deployment is None:
         return f"Time needed: about {_duration(work)} of one worker's"
     workers = max(min(resources.deployment.workers, workload.task_count), 1)
-    return f"Time needed: about {_duration(starting + work / workers)} with {workers} workers"
+    whose = f"{workers} workers" if workers > 1 else "one worker"
+    return f"Time needed: about {_duration(starting + work / workers)} with {whose}"
 
 
 def _duration(seconds: float) -> str:

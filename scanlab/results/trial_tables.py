@@ -1,5 +1,6 @@
 """Measures of the trials: power and its refinements."""
 
+import logging
 from collections.abc import Callable, Sequence
 from itertools import combinations, groupby
 
@@ -18,6 +19,8 @@ from scanlab.measures.secondary import power_by_rank
 from scanlab.results.evidence import Evidence
 from scanlab.results.rows import Labelled, labels
 from scanlab.study.cell import Cell
+
+log = logging.getLogger(__name__)
 
 PROFILE_RATIOS = tuple(step / 20 for step in range(21))
 
@@ -57,6 +60,8 @@ def power(evidence: Evidence) -> Labelled:
 
 
 def type_i_error(evidence: Evidence) -> Labelled:
+    if not without_clusters(evidence):
+        log.info("Type I error is simulated only in a study that has [cases].")
     return _each(evidence, without_clusters(evidence), distribution.power)
 
 

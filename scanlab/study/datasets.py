@@ -10,7 +10,7 @@ import numpy as np
 from scanlab.arrays import Array, Ints
 from scanlab.errors import InputError, about, listing
 from scanlab.maps.map import Map
-from scanlab.readers.delimited import split_any
+from scanlab.readers.delimited import Line, split_any
 from scanlab.readers.text import read_text
 from scanlab.redaction import described
 from scanlab.study.tables import MOST_CASES
@@ -65,26 +65,43 @@ def _from_text(path: Path, map: Map) -> tuple[Header, Array]:
     lines = split_any(read_text(path))
     if not lines:
         raise InputError("the file is empty.")
-    for number, fields in lines:
-        if len(fields) != len(lines[0].fields):
-            raise InputError(f"line {number} has {len(fields)} fields, unlike the first.")
     # `scanlab export` puts a quote before an id that a spreadsheet would run.
     first = [field if field in map else field.removeprefix("'") for field in lines[0].fields]
-    header = first if _is_header(first[-len(map) :], map) else None
-    numbered = bool(header) and len(first) == len(map) + 1 and first[0] not in map
+    header = first if _is_header(first[-len(map) :], lines[1:2], map) else None
+    body = lines[bool(header) :]
+    for number, fields in body:
+        if len(fields) != len(body[0].fields):
+            raise InputError(f"line {number} has {len(fields)} fields, unlike those before it.")
+    # R leaves its column of row names out of the header, or gives it a blank name.
+    unnamed = bool(header and body) and len(body[0].fields) == len(first) + 1
+    named = bool(header) and len(first) == len(map) + 1 and first[0] not in map
+    cells = [line.fields[named or unnamed :] for line in body]
+    written = {cell for row in cells for cell in row}
+    if any(cell.isdecimal() for cell in written) and any(re.search(r"\.000$", c) for c in written):
+        raise InputError("holds both plain numbers and ones like 1.000. Write counts plainly.")
     try:
-        values = np.array([line.fields[numbered:] for line in lines[bool(header) :]], float)
+        values = np.array(cells, float)
     except ValueError as error:
         raise InputError(f"{error}. Counts should be plain numbers.") from None
-    return header and header[numbered:], values
+    if header and body and values.shape[1] != len(header) - named:
+        raise InputError(
+            f"its header has {len(header)} fields, and its rows {len(body[0].fields)}."
+        )
+    return header and header[named:], values
 
 
-def _is_header(fields: list[str], map: Map) -> bool:
-    """Ids may be numbers too, but a row of counts is not a list of different ids."""
-    if not all(re.fullmatch(r"[\d.eE+-]+", field) for field in fields):
-        return True
-    named = {map.resembling(field) for field in fields} - {None}
-    return len(named) > max(0.9 * len(fields), 2) or (len(fields) > 4 and _is_numbering(fields))
+def _is_header(fields: list[str], below: list[Line], map: Map) -> bool:
+    """Ids may be numbers too. But they all differ, and they do not add up as counts do."""
+    try:
+        numbers = np.array(fields, float)
+        totals = [np.array(line.fields[-len(map) :], float).sum() for line in below]
+    except ValueError:
+        return not all(re.fullmatch(r"[\d.eE+-]+", field) for field in fields)
+    if len(set(fields)) < len(fields):
+        return False
+    known = sum(map.resembling(field.removesuffix(".0")) is not None for field in fields)
+    unlike_counts = any(numbers.sum() > 5 * total + 100 for total in totals)
+    return known > 0.7 * len(fields) or _is_numbering(fields) or unlike_counts
 
 
 def _is_numbering(header: list[str]) -> bool:

@@ -85,6 +85,8 @@ def _supplied(study: Study, counts: Ints, labels: dict[str, Any]) -> Scenario:
     covering = (
         study.null.totals if study.null.totals and fewest < most else [fewest, *between, most]
     )
+    if not min(covering) <= mean <= max(covering):
+        log.warning("%r has some %.0f cases, outside null.totals.", labels["alternative"], mean)
     return Scenario(
         role="trial",
         seed=study.seed,

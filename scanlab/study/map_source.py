@@ -25,7 +25,7 @@ _COLUMNS = {
     "group",
 }
 _SUFFIXES = {
-    "a GIS file": (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".zip"),
+    "a GIS file": (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip"),
     "SaTScan's files": (".geo", ".cas", ".pop", ".ctl"),
 }
 _KEYS = {

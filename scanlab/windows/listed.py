@@ -11,8 +11,8 @@ import numpy as np
 
 from scanlab.errors import InputError, about
 from scanlab.maps.map import Map
-from scanlab.readers.columns import find_columns, folded, headings, texts
-from scanlab.readers.delimited import split_any
+from scanlab.readers.columns import find_columns, headings, texts
+from scanlab.readers.delimited import declared_delimiter, split_any
 from scanlab.readers.tables import read_table
 from scanlab.readers.text import read_text
 from scanlab.windows.bounds import Bounds
@@ -44,18 +44,21 @@ def listed_zones(map: Map, bounds: Bounds, *, listed: str | Sequence[Sequence[st
 def _read(path: Path, map: Map) -> Sequence[Sequence[str]]:
     """A column of `regions`; or columns `zone` and `id`; or no header, and a zone on each line."""
     if path.suffix.lower() != ".xlsx":
-        text = read_text(path)
-        words = [word for word in re.split(r'[,;|\s"]+', text.lstrip().partition("\n")[0]) if word]
-        if not any(word not in map and folded(word) in ("regions", "zone") for word in words):
-            return [_ids_on(line, map) for line in text.splitlines() if line.strip(", ;\t")]
+        text = declared_delimiter(read_text(path))[1]
+        lines = [line for line in text.splitlines() if line.strip(', ;|"\t')]
+        first = [field for line in lines[:50] for field in _ids_on(line, map)]
+        if not any(field not in map and headings(_ROLES)(field) for field in first):
+            return [_ids_on(line, map) for line in lines]
     columns = find_columns(read_table(path, headings(_ROLES)), _ROLES, {})
-    if "regions" in columns:
-        return [map.ids_at(positions(map, cell)) for cell in texts(columns["regions"])]
-    if not {"zone", "id"} <= columns.keys():
+    if "regions" not in columns and not {"zone", "id"} <= columns.keys():
         raise InputError("needs a column 'regions', or the columns 'zone' and 'id'.")
-    by_zone = defaultdict(list)
-    for zone, id in zip(texts(columns["zone"]), texts(columns["id"]), strict=True):
-        by_zone[zone].append(id)
+    cells = texts(columns["regions" if "regions" in columns else "id"])
+    names = texts(columns["zone"]) if "zone" in columns else range(len(cells))
+    by_zone: dict[object, list[str]] = defaultdict(list)
+    for name, cell in zip(names, cells, strict=True):
+        if name == "":
+            raise InputError(f"{cell!r} is in no zone. Name the zone in every row.")
+        by_zone[name] += map.ids_at(positions(map, cell))
     return list(by_zone.values())
 
 
