@@ -83,7 +83,7 @@ def rflexscan(library: Path, workload: Workload) -> float:
         command = ["Rscript", "scan.R", library.absolute(), workload.flexible_regions]
         return per_replicate(
             lambda replicates: processor_seconds([*command, replicates], cwd=folder),
-            99,
+            9,
             workload.peer_replicates,
         )
 

@@ -8,7 +8,7 @@ from timing import compile_kernels, processor, seconds_per_replicate
 from workloads import WORKLOADS, Workload
 
 # Timed on W3, with this share of its replicates.
-STATISTICS = {"penalized": 0.7, "blass": 0.7, "glass": 0.7, "walr": 0.03, "walrs": 0.03}
+STATISTICS = {"penalized": 0.7, "blass": 0.7, "glass": 0.7, "walr": 0.04, "walrs": 0.04}
 
 
 def ours(workload: Workload, statistic: str = "scan") -> float:

@@ -37,8 +37,12 @@ def processor_seconds(command: list[Any], **options: Any) -> float:
 
 
 def per_replicate(seconds: Callable[[int], float], few: int, many: int) -> float:
-    """The difference between two runs, which cancels the cost of starting."""
-    return (seconds(many) - seconds(few)) / (many - few)
+    """The difference between two runs, which cancels the cost of starting.
+
+    Each is the quicker of two, since a busy machine only ever adds time.
+    """
+    least, most = (min(seconds(count) for _ in range(2)) for count in (few, many))
+    return (most - least) / (many - few)
 
 
 def run_command(store: str, *more: Any) -> list[Any]:
@@ -53,7 +57,7 @@ def seconds_per_replicate(study: str, key: str, few: int, many: int) -> float:
 
         def run(replicates: int) -> float:
             settings = ["--set", f"{key}={replicates}", "--workers", 1]
-            return processor_seconds(run_command(f"{replicates}.zarr", *settings), cwd=folder)
+            return processor_seconds(run_command(tempfile.mkdtemp(dir=folder), *settings), cwd=folder)
 
         return per_replicate(run, few, many)
 

@@ -1,5 +1,6 @@
 """What all of scanlab's TOML files share: strict tables, and errors that name the key."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterable
@@ -104,6 +105,15 @@ def explain(error: ValidationError) -> str:
     else:
         what = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
     return f"{printable(key.lstrip('.'))}: {what}" if key else what
+
+
+def json_schema(table: type[Table]) -> Any:
+    """For editors. pydantic leaves bounds that follow a validator under its own names."""
+    names = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
+    return json.loads(
+        json.dumps(table.model_json_schema()),
+        object_hook=lambda keys: {names.get(key, key): value for key, value in keys.items()},
+    )
 
 
 def override(table: dict[str, Any], dotted: str, value: Any) -> None:

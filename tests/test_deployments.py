@@ -122,6 +122,7 @@ def test_hosted_configs_suit_their_classes():
         ("raise ImportError('gone')", "cannot import scanlab"),
     ],
 )
+@pytest.mark.slow
 def test_a_worker_with_the_wrong_scanlab_is_given_no_work(long_study, tmp_path, package, named):
     (tmp_path / "site" / "scanlab").mkdir(parents=True)
     (tmp_path / "site" / "scanlab" / "__init__.py").write_text(package)

@@ -75,6 +75,7 @@ def assert_agrees(ours, theirs, replicates):
     assert (np.abs(np.array(ours) - theirs) <= Z * error + 0.0005).all(), ours
 
 
+@pytest.mark.slow
 def test_new_york_p_values_agree_with_an_independent_implementation(client, tmp_path):
     map = catalogue_map("new-york")
     methods = {
@@ -176,7 +177,7 @@ def test_geojson_of_a_projected_map_is_in_longitude_and_latitude(cli):
 @pytest.mark.parametrize(
     ("table", "settings", "message"),
     [
-        (TOWNS.format(1, 2, 3).replace("cases", "deaths"), [], "no observed cases"),
+        (TOWNS.format(1, 2, 3).replace("cases", "births"), [], "no observed cases"),
         (TOWNS.format(101, 2, 3), ["cases.model=bernoulli"], "less than the cases in 'a'"),
         (
             "id,x,y,population,cases\na,0,0,1,1\nb,0,0,1,0\n",

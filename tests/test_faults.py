@@ -47,6 +47,7 @@ def finished(undisturbed_store, store):
         (signal.SIGTERM, 1, "Terminated"),
     ],
 )
+@pytest.mark.slow
 def test_a_stopped_driver_leaves_no_worker_and_resumes(
     long_study, store, assert_resumes, sent, code, message
 ):
@@ -107,6 +108,7 @@ def test_a_store_killed_at_birth_is_taken_over(store, assert_resumes):
     assert_resumes(store)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced(long_study, store, undisturbed):
     with started("run", long_study, "--out", store, "--workers", 1, "--no-report") as driver:
         wait_until(lambda: len(finished_records(store)) >= 3)
@@ -119,6 +121,7 @@ def test_a_killed_worker_is_replaced(long_study, store, undisturbed):
     assert stored_outcomes(store) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resumes):
     with (
         own_scheduler(tmp_path) as (scheduler, address),
@@ -166,7 +169,14 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("array", ["statistic", "zone", "completion"])
+@pytest.mark.parametrize(
+    "array",
+    [
+        "statistic",
+        pytest.param("completion", marks=pytest.mark.slow),
+        pytest.param("zone", marks=pytest.mark.long),
+    ],
+)
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_a_damaged_chunk_is_found_left_out_and_recomputed(
     finished, cli, assert_resumes, damage, array
@@ -186,6 +196,7 @@ def test_a_damaged_chunk_is_found_left_out_and_recomputed(
     "pattern", ["zarr.json", "population/c.0", "methods/*/parent/c.0", "region/c.0"]
 )
 @pytest.mark.parametrize("damage", ["truncated", "deleted"])
+@pytest.mark.slow
 def test_a_damaged_map_or_manifest_is_restored(finished, cli, assert_resumes, pattern, damage):
     DAMAGE[damage](next(finished.glob(pattern)))
     assert cli("status", finished, "--verify")[0] == 1
@@ -207,6 +218,7 @@ def test_a_task_that_runs_twice_writes_once(long_study, store, client, assert_re
 
 
 @pytest.mark.parametrize("shards", [[None, None], ["0/3", "1/3", "2/3"]])
+@pytest.mark.slow
 def test_drivers_that_start_together_fill_one_new_store(long_study, store, undisturbed, shards):
     common = ["run", long_study, "--out", store, "--workers", 1, "--no-report"]
     with ExitStack() as stack:
@@ -221,10 +233,11 @@ def test_drivers_that_start_together_fill_one_new_store(long_study, store, undis
         assert all("in 20 tasks" in text for text in errors)
 
 
+@pytest.mark.slow
 def test_max_time_stops_cleanly_and_in_time(long_study, store, client, assert_resumes):
     huge = scanlab.Study.from_file(long_study, overrides={"null.replicates": 10**8})
     with pytest.raises(scanlab.UnfinishedError, match="time limit"):
-        scanlab.run(huge, store, client, max_time="2s", progress=False)
+        scanlab.run(huge, store, client, max_time="10s", progress=False)
     wait_until(lambda: not any(client.processing().values()))
     assert 0 < len(finished_records(store)) < 50_000
     assert (

@@ -294,4 +294,6 @@ def new(path: Annotated[Path, Argument(help="The file to create.")] = Path("stud
 @app.command()
 def schema() -> None:
     """Print the study file's JSON Schema, for editors."""
-    print(json.dumps(scanlab.Study.model_json_schema(), indent=1))
+    from scanlab.schema import json_schema
+
+    print(json.dumps(json_schema(scanlab.Study), indent=1))
