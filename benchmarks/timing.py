@@ -57,7 +57,9 @@ def seconds_per_replicate(study: str, key: str, few: int, many: int) -> float:
 
         def run(replicates: int) -> float:
             settings = ["--set", f"{key}={replicates}", "--workers", 1]
-            return processor_seconds(run_command(tempfile.mkdtemp(dir=folder), *settings), cwd=folder)
+            return processor_seconds(
+                run_command(tempfile.mkdtemp(dir=folder), *settings), cwd=folder
+            )
 
         return per_replicate(run, few, many)
 

@@ -11,7 +11,7 @@ REPOSITORY = Path(__file__).parents[1]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_the_quickstart_runs_after_installing(tmp_path, source):
     pip = [sys.executable, "-m", "pip", "-q"]
     package = f"git+{REPOSITORY.as_uri()}"

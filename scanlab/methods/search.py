@@ -7,7 +7,7 @@ takes, never what is found.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -90,6 +90,7 @@ class Search:
     ) -> Callable[..., None]:
         """A function that walks some of these data sets, given a floor and a ceiling."""
         tree, near = self._zones.tree, self._neighbourhoods
+        ranges = self._ranges_of_totals(np.unique(data.total).tolist())
         if near is not None:
             bounds = np.zeros((near.share.size, len(data.counts)), np.float32)
             departures = np.empty((self._zones.regions, 2))
@@ -97,27 +98,33 @@ class Search:
 
         def walk_rows(rows: Ints, floor: float, ceiling: float, every: int = 1) -> None:
             roots = np.arange(0, tree.roots.size - 1, every)
-            for group in self._with_like_totals(data.total, rows):
-                totals, lanes = data.total[group], np.sort(group).astype(np.uint64)
-                quiet, needed = thresholds(floor, int(totals.min()), int(totals.max()))
+            for fewest, most in ranges:
+                lanes = np.sort(rows[(data.total[rows] >= fewest) & (data.total[rows] <= most)])
+                if lanes.size == 0:
+                    continue
+                quiet, needed = thresholds(floor, fewest, most)
                 task = Pass(tree, roots, self._model, self._adjustment, quiet, ceiling)
                 space = workspace(self._zones.regions, self._largest_zone, quiet.dtype)
                 if near is None:
-                    walk(task, data, lanes, space)
+                    walk(task, data, lanes.view(np.uint64), space)
                 else:
-                    walk_screened(task, data, lanes, space, near, bounds, needed)
+                    walk_screened(task, data, lanes.view(np.uint64), space, near, bounds, needed)
 
         return walk_rows
 
-    def _with_like_totals(self, totals: Ints, rows: Ints) -> Iterator[Ints]:
-        """Groups in which no zone's expected count varies by over half a standard deviation."""
-        if totals[rows].min() == totals[rows].max():
-            yield rows
-            return
-        odds = self._largest_share / (1 - self._largest_share)
-        bands = np.floor(4 * np.sqrt(totals[rows] * odds))
-        for band in np.unique(bands):
-            yield rows[bands == band]
+    def _ranges_of_totals(self, totals: list[int]) -> list[tuple[int, int]]:
+        """Within each, no zone's expected count varies by over half a standard deviation.
+
+        Their ends are fixed, so that thresholds serve one scenario after another.
+        """
+        if len(totals) == 1:
+            return [(totals[0], totals[0])]
+        scale = 16 * self._largest_share / (1 - self._largest_share)
+        edges = np.unique(
+            np.ceil(np.arange(math.sqrt(scale * max(totals, default=0)) + 3) ** 2 / scale)
+        )
+        bands = np.unique(np.searchsorted(edges, totals, side="right"))
+        return [(int(edges[band - 1]), int(edges[band]) - 1) for band in bands]
 
 
 def _thresholds(
