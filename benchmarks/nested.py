@@ -19,7 +19,7 @@ def main() -> None:
     for rule in ("remove", "replace"):
         study = STUDY.format(rule=rule)
         compile_kernels(study)
-        seconds = seconds_per_replicate(study, "replicates", 10, 2000) / SCENARIOS
+        seconds = seconds_per_replicate(study, "replicates", 10, 1500) / SCENARIOS
         print(f"{rule}: {1e3 * seconds:.2f} ms of processor time per nested test", flush=True)
 
 

@@ -18,7 +18,8 @@ def _ours(cell: Comparison) -> str:
     coarse = (
         cell.replicates > 0 and places > 1 and len(cell.printed.lstrip("<-0.").replace(".", "")) < 3
     )
-    return f"{cell.ours:.{places + coarse}f}"
+    vanishes = coarse and 0 < abs(cell.ours) < 10.0 ** -(places + 1)
+    return f"{cell.ours:.1e}" if vanishes else f"{cell.ours:.{places + coarse}f}"
 
 
 def for_reading(compared: ComparedTable) -> pd.DataFrame:
