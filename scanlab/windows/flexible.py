@@ -37,7 +37,7 @@ def flexible_zones(map: Map, bounds: Bounds) -> Zones:
         )
         room -= steps
         if room < 0:
-            raise too_many(f"over {MOST_STEPS:,} (within {centre + 1:,} centres)", bounds.names())
+            raise too_many(f"over {MOST_STEPS:,}", bounds.names())
         added = nearby.astype(np.int32)[region[:steps]]
         trees.append((added, parent[:steps].copy(), np.ones(steps, bool)))
     return join(len(map), trees).distinct()
