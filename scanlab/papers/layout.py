@@ -27,7 +27,10 @@ def for_reading(compared: ComparedTable) -> pd.DataFrame:
     for (place, column), cell in compared.cells.items():
         mark = "*" if cell.verdict == DIFFERS else ""
         rows[place][column] = f"{cell.printed} / {_ours(cell)}{mark}"
-    return pd.DataFrame(rows)
+    if len({cell.replicates for cell in compared.cells.values()} - {0}) > 1:
+        for (place, _), cell in compared.cells.items():
+            rows[place]["our replicates"] = f"{cell.replicates:,}"
+    return pd.DataFrame(rows).fillna("")
 
 
 def in_full(compared: ComparedTable) -> pd.DataFrame:

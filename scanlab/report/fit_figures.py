@@ -62,16 +62,16 @@ def _decades(least: float, most: float, alpha: float) -> tuple[list[float], list
 def level_ratios(means: pd.DataFrame) -> Figure:
     """The measure `attained-alpha`, over α: a panel for each number of replicates fitted."""
     sizes = means.groupby("fit_size")
+    ratios = (means.estimate / means.alpha).where(means.estimate > 0)
     figure, all_axes = panels(len(sizes), height=3)
     for axes, (size, rows) in zip(all_axes, sizes, strict=True):
         for place, (name, line) in enumerate(rows.groupby("distribution", sort=False)):
-            ratio = (line.estimate / line.alpha).where(line.estimate > 0)
-            axes.plot(line.alpha, ratio, gid=name, **series_style(place))
+            axes.plot(line.alpha, ratios[line.index], gid=name, **series_style(place))
         axes.axhline(1, **_GUIDE)
         axes.set(title=f"Fitted to {size:,} replicates", xlabel="α", xscale="log", yscale="log")
-        axes.sharey(all_axes[0])
+        axes.set_ylim(min(ratios.min(), 1) / 1.5, max(ratios.max(), 1) * 1.5)
         axes.minorticks_off()
-        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x:.9f}".rstrip("0"))
         axes.yaxis.set_major_formatter("{x:g}")
     all_axes[0].set_ylabel("True level / α")
     shared_legend(figure)
