@@ -1,6 +1,7 @@
 """Starts scanlab as a real process, and watches or kills it."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -63,7 +64,9 @@ def started(*arguments, program=SCANLAB, **options):
     """A process in a group of its own, as a shell would start it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     line = [*program, *map(str, arguments)]
-    with psutil.Popen(line, start_new_session=True, **pipes | options) as process:
+    # If the tests are themselves a background job, Ctrl-C is ignored, and children inherit that.
+    listen = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with psutil.Popen(line, start_new_session=True, **pipes | listen | options) as process:
         try:
             yield process
         finally:

@@ -93,7 +93,7 @@ def kill_at_random(long_study, store, client, seed):
         0,
         1,
         *(
-            pytest.param(seed, marks=pytest.mark.slow if seed < 6 else pytest.mark.long)
+            pytest.param(seed, marks=pytest.mark.slow if seed < 4 else pytest.mark.long)
             for seed in range(2, 50)
         ),
     ],
@@ -137,7 +137,8 @@ def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resum
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kilobytes", [40, 400])  # full while being created, and while filling
+# Full while being created, and while filling.
+@pytest.mark.parametrize("kilobytes", [pytest.param(40, marks=pytest.mark.long), 400])
 def test_a_full_disk(long_study, tmp_path, assert_resumes, kilobytes):
     mount = ["mount", "-t", "tmpfs", "-o", f"size={kilobytes}k", "none", tmp_path]
     if subprocess.run(mount, capture_output=True).returncode:
@@ -217,7 +218,9 @@ def test_a_task_that_runs_twice_writes_once(long_study, store, client, assert_re
     assert_resumes(store)
 
 
-@pytest.mark.parametrize("shards", [[None, None], ["0/3", "1/3", "2/3"]])
+@pytest.mark.parametrize(
+    "shards", [[None, None], pytest.param(["0/3", "1/3", "2/3"], marks=pytest.mark.long)]
+)
 @pytest.mark.slow
 def test_drivers_that_start_together_fill_one_new_store(long_study, store, undisturbed, shards):
     common = ["run", long_study, "--out", store, "--workers", 1, "--no-report"]
