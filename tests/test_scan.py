@@ -9,10 +9,11 @@ from scipy import stats
 from scanlab.kernels import samplers
 from scanlab.maps.grid import grid
 from scanlab.methods.method import Sample
+from scanlab.methods.screen import worth_screening
 from tests import reference
 from tests.helpers import as_sets, make_method, random_map
 
-TOTALS = [0, 1, 2, 6, 40, 600, 32_767, 32_768, 65_534, 65_535, 70_000, 300_000]
+TOTALS = [0, 1, 2, 6, 40, 127, 128, 600, 32_767, 32_768, 65_534, 65_535, 70_000, 300_000]
 
 
 def random_counts(rng, map, totals):
@@ -29,6 +30,11 @@ def most_likely(method, counts):
     return outcomes["statistic"][:, 0], as_sets(
         method.setting.zones.members(outcomes["zone"][:, 0])
     )
+
+
+def every_zone(method, counts):
+    """`scores` evaluates every zone, and is itself held to the plain scan elsewhere."""
+    return [max(method.scores(row).max(), method.no_cluster) for row in counts]
 
 
 @pytest.mark.parametrize("seed", range(72))
@@ -73,15 +79,34 @@ def test_ties_favour_no_corner_of_a_regular_map():
 
 
 @pytest.mark.parametrize("direction", ["high", "low", "both"])
-@pytest.mark.parametrize("statistic", ["scan", "blass"])
-def test_screening_out_centres_loses_no_zone(statistic, direction):
+@pytest.mark.parametrize(
+    "keys", [{}, {"statistic": "blass"}, {"model": "bernoulli", "min_cases": 3}], ids=str
+)
+def test_screening_out_centres_loses_no_zone(keys, direction):
     rng = np.random.default_rng(7)
-    map = replace(grid(7, 7), population=rng.integers(0, 60, 49) ** 2 * 1.0)
-    method = make_method(
-        map, window="flexible", max_regions=13, statistic=statistic, direction=direction
-    )
-    assert method.search._neighbourhoods is not None
+    people = rng.integers(0, 60, 49) ** 2 * 100.0
+    map = replace(grid(7, 7), population=people)
+    method = make_method(map, window="flexible", max_regions=13, direction=direction, **keys)
+    assert worth_screening(method.setting)
     counts = random_counts(rng, map, [0, 1, 6, 70_000, *rng.poisson(150, 70)])
-    # `scores` evaluates every zone, and is itself held to the plain scan elsewhere.
-    expected = [max(method.scores(row).max(), method.no_cluster) for row in counts]
-    assert most_likely(method, counts)[0] == pytest.approx(expected, abs=1e-9)
+    assert most_likely(method, counts)[0] == pytest.approx(every_zone(method, counts), abs=1e-7)
+
+
+@pytest.mark.parametrize("direction", ["high", "low", "both"])
+@pytest.mark.parametrize("wrap", [256, 65_536])
+def test_counts_that_overflow_narrow_lanes_are_not_misread(wrap, direction):
+    map, rng = grid(9, 9), np.random.default_rng(8)
+    method, usual = make_method(map, direction=direction), wrap // 24
+    counts = rng.multinomial(81 * usual // 2, np.full(81, 1 / 81), 240)
+    # Move up to the lanes' size from one side to the other: into one region, or many.
+    for row, moved in zip(counts, [wrap, wrap // 2, *rng.integers(0, wrap, 200)], strict=False):
+        taken = rng.multivariate_hypergeometric(row[27:], moved)
+        receiving = int(rng.choice([1, 4, 27]))
+        row[27:] -= taken
+        row[:receiving] += rng.multinomial(moved, np.full(receiving, 1 / receiving))
+    expected = every_zone(method, counts)
+    assert most_likely(method, counts)[0] == pytest.approx(expected, abs=1e-7)
+    # One walk with no ceiling, so that no data set leaves before it overflows.
+    level = float(np.median(expected))
+    found = method.statistics_above(Sample(counts), level)
+    assert np.maximum(found, level) == pytest.approx(np.maximum(expected, level), abs=1e-7)

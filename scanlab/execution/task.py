@@ -16,7 +16,7 @@ from scanlab.store.loading import Recipe, load_method
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.study.cell import Cell
 
-_COUNTS_AT_ONCE = 1 << 24
+_COUNTS_AT_ONCE = 1 << 22  # small enough for the allocator to reuse, and not map anew
 _REPLICATES_AT_ONCE = 1 << 14
 
 
@@ -71,7 +71,7 @@ def simulate(
 
 
 def block_size(map: Map) -> int:
-    return int(np.clip(_COUNTS_AT_ONCE // len(map) // 64 * 64, 64, _REPLICATES_AT_ONCE))
+    return int(np.clip(_COUNTS_AT_ONCE // len(map) // 64 * 64, 512, _REPLICATES_AT_ONCE))
 
 
 @lru_cache(maxsize=2)  # tasks come method by method

@@ -29,7 +29,9 @@ def draw(tables: AliasTables, table: int, word: Any) -> Any:
     column = uint64(word) >> uint64(tables.shift[table])
     at = tables.start[table] + column
     alias = uint64(tables.columns[at, 1])
-    return tables.least[table] + (column if word < tables.columns[at, 0] else alias)
+    # A mask, all ones below the turning point: a branch here would be a coin toss.
+    below = uint64((np.int64(word) - np.int64(tables.columns[at, 0])) >> 63)
+    return tables.least[table] + alias + ((column - alias) & below)
 
 
 @inlined

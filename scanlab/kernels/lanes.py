@@ -6,11 +6,22 @@ LLVM lowers these operations to whatever the machine has: AVX-512, AVX2 or NEON.
 from collections.abc import Callable
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from scanlab.arrays import Ints
+
 LANES = 64  # as many as there are bits in a mask
+
+
+def aligned_rows(rows: int, dtype: Any) -> Ints:
+    """A [row, lane] table of zeros. Rows that straddle cache lines take twice as long to load."""
+    spare = np.zeros((rows + 1) * LANES, dtype)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + rows * LANES].reshape(rows, LANES)
 
 
 class _Row(types.Type):  # type: ignore[misc]
@@ -80,6 +91,26 @@ def add(_: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """max(left, right)"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.icmp_unsigned(">", *arguments), *arguments)
+
+    return left(left, right), emit
+
+
+@_operation
+def raised(_: Any, row: Any, value: Any) -> Any:
+    """row + value"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.add(arguments[0], _in_every_lane(builder, arguments[1], arguments[0].type))
+
+    return row(row, row.dtype), emit
+
+
+@_operation
 def subtract(_: Any, row: Any, value: Any) -> Any:
     """row - value"""
 
@@ -100,21 +131,25 @@ def at_least(_: Any, row: Any, value: Any) -> Any:
     return types.uint64(row, row.dtype), emit
 
 
+def _folded(builder: Any, counts: Any) -> Any:
+    """The larger of each count in the first half and its like in the second."""
+    half = counts.type.count // 2
+    indices = ir.VectorType(ir.IntType(32), half)
+    left, right = (
+        builder.shuffle_vector(counts, counts, indices(list(range(first, first + half))))
+        for first in (0, half)
+    )
+    return builder.select(builder.icmp_unsigned(">", left, right), left, right)
+
+
 @_operation
 def any_at_least(_: Any, row: Any, value: Any) -> Any:
-    """max(row) >= value. Folding the row in two first saves half the comparisons."""
+    """max(row) >= value, which costs less than the mask."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        counts, indices = arguments[0], ir.VectorType(ir.IntType(32), LANES // 2)
-        left, right = (
-            builder.shuffle_vector(counts, counts, indices(list(range(first, first + LANES // 2))))
-            for first in (0, LANES // 2)
-        )
-        larger = builder.select(builder.icmp_unsigned(">", left, right), left, right)
-        reached = builder.icmp_unsigned(
-            ">=", larger, _in_every_lane(builder, arguments[1], larger.type)
-        )
-        mask = builder.bitcast(reached, ir.IntType(LANES // 2))
+        counts = _folded(builder, arguments[0])
+        values = _in_every_lane(builder, arguments[1], counts.type)
+        mask = builder.bitcast(builder.icmp_unsigned(">=", counts, values), ir.IntType(LANES // 2))
         return builder.icmp_unsigned("!=", mask, mask.type(0))
 
     return types.boolean(row, row.dtype), emit
@@ -128,3 +163,19 @@ def lowest_bit(_: Any, mask: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(1))
 
     return mask(mask), emit
+
+
+@_operation
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address, word = builder.gep(data, [arguments[1]]), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [ir.PointerType(ir.IntType(8)), word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into every level, as data.
+        builder.call(function, [builder.bitcast(address, kind.args[0]), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, index), emit

@@ -72,8 +72,11 @@ def _draw_independently(tables: AliasTables, words: Ints, counts: Ints) -> int:
 
 @inlined
 def _place(sampler: Sampler, words: Ints, counts: Ints) -> int:
-    for word in words:
-        counts[alias.draw(sampler.placing, 0, word)] += 1
+    # Two loops: on some processors no load may pass a store whose address is still unknown.
+    for case in range(words.size):
+        words[case] = alias.draw(sampler.placing, 0, words[case])
+    for region in words:
+        counts[region] += 1
     return words.size
 
 

@@ -1,17 +1,22 @@
-"""An upper bound on the Poisson LLR of every zone that can be made from a few regions.
+"""Rules out all of a root's zones at once, where they are many and made from few regions.
 
-With D(c, μ) = c log(c / μ) − c + μ, a zone's LLR is D(c, μ) + D(N − c, N − μ). The first term
-is at most the sum of D over the regions that depart in the zone's direction, since giving each
-region its own risk fits at least as well. The second is at most e² / (2 (N − μ − e)), where e
-is the sum of those regions' departures |c − μ|.
+Charge each region a toll of b × its share. No set of regions gains more, in cases less tolls,
+than the set of all those whose cases exceed their toll. A zone that is not quiet gains at least
+its threshold less b × its share. So a root whose best set gains less than the least of these has
+only quiet zones. Any b is valid; the test is sharp where b is the slope of threshold against
+share, so zones are taken in bands of share, each with its own b. Low counts are the mirror image.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy import int32, uint32, uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
-from scanlab.kernels.likelihood import Likelihood, x_log_x
+from scanlab.kernels.lanes import LANES, add, at_least, load
+
+NEVER = 2**32 - 1
 
 
 class Neighbourhoods(NamedTuple):
@@ -19,48 +24,72 @@ class Neighbourhoods(NamedTuple):
 
     regions: Ints  # of all roots, end to end
     edges: Ints  # [root + 1] where each root's begin
-    share: Floats  # [root] of the expected cases
-    region_share: Floats  # [region]
-    log_region_share: Floats  # [region] 0 for an empty region
 
 
-@inlined
-def _fill_departures(
-    model: Likelihood, near: Neighbourhoods, counts: Ints, total: int, side: int, out: Floats
-) -> None:
-    """out[region] = (D, |c − μ|) if it departs upwards (side 1) or downwards (-1), else 0."""
-    log_total = math.log(max(total, 1))
-    for region in range(counts.size):
-        cases = counts[region]
-        excess = cases - total * near.region_share[region]
-        deviance = (
-            x_log_x(cases, model.x_log_x)
-            - cases * (log_total + near.log_region_share[region])
-            - excess
-        )
-        departs = side * excess > 0
-        out[region, 0], out[region, 1] = departs * deviance, departs * side * excess
+class Tolls(NamedTuple):
+    """For one floor and one direction. Gains are in whole units."""
+
+    units_a_case: int  # negative for low counts
+    by_region: Ints  # [band, region]
+    needed: Ints  # [band, root] the least gain of a zone that is not quiet, or NEVER
 
 
 @kernel
-def fill_bounds(
-    model: Likelihood,
+def fill_needed(
+    roots: Ints, ranges: Ints, most: int, share: Floats, band: Ints, slopes: Floats, tolls: Tolls
+) -> None:
+    """From each step's (start, width) of quiet counts. `slopes` are in units."""
+    high = tolls.units_a_case > 0
+    for root in range(roots.size - 1):
+        for step in range(roots[root], roots[root + 1]):
+            threshold = ranges[step, 0] + (ranges[step, 1] if high else -1)
+            if 0 <= threshold <= most:
+                gain = threshold * tolls.units_a_case - slopes[band[step]] * share[step]
+                least = tolls.needed[band[step]]
+                least[root] = min(least[root], max(math.floor(gain) - 1, 0))
+
+
+@inlined
+def _fill_gains(units: Ints, by_region: Ints, gains: Ints) -> None:
+    for region in range(by_region.size):
+        toll, cases, gain = by_region[region], units[region], gains[region]
+        for lane in range(LANES):
+            gain[lane] = max(int32(cases[lane] - toll), int32(0))
+
+
+@inlined
+def _reaching(near: Neighbourhoods, root: int, gains: Ints, needed: int) -> Any:
+    """The lanes in which the root's best set gains this much."""
+    best = load(gains, near.regions[near.edges[root]])
+    for place in range(near.edges[root] + uint64(1), near.edges[root + 1]):
+        best = add(best, load(gains, near.regions[place]))
+    return at_least(best, uint32(needed))
+
+
+@kernel
+def mark_doubtful(
+    tolls: Tolls,
     near: Neighbourhoods,
     counts: Ints,
-    totals: Ints,
-    departures: Floats,
-    bounds: Floats,
+    rows: Ints,
+    units: Ints,
+    gains: Ints,
+    doubtful: Ints,
 ) -> None:
-    """bounds[root, data set], which starts at 0. `departures` is working space."""
-    for row in range(counts.shape[0]):
-        for side in range(1 if model.high else -1, -2 if model.low else 0, -2):
-            _fill_departures(model, near, counts[row], totals[row], side, departures)
-            for root in range(near.share.size):
-                inside = excess = 0.0
-                for region in near.regions[near.edges[root] : near.edges[root + 1]]:
-                    inside += departures[region, 0]
-                    excess += departures[region, 1]
-                rest = totals[row] * (1 - near.share[root]) - excess
-                bound = inside + excess**2 / (2 * rest) if rest > 0 else math.inf
-                # The factor outweighs the rounding to single precision.
-                bounds[root, row] = max(bounds[root, row], bound * (1 + 1e-6))
+    """Set bit i % 64 of doubtful[root, i // 64] unless all the root's zones are quiet in rows[i].
+
+    `units` and `gains` ([region, lane]) are working space.
+    """
+    for batch in range(doubtful.shape[1]):
+        lanes = min(LANES, rows.size - batch * LANES)
+        for lane in range(lanes):
+            cases = counts[rows[batch * LANES + lane]]
+            for region in range(cases.size):
+                units[region, lane] = cases[region] * tolls.units_a_case
+        filled = ~uint64(0) >> uint64(LANES - lanes)
+        for band in range(tolls.needed.shape[0]):
+            _fill_gains(units, tolls.by_region[band], gains)
+            for root in range(len(doubtful)):
+                if tolls.needed[band, root] != NEVER:
+                    reaching = _reaching(near, root, gains, tolls.needed[band, root])
+                    doubtful[root, batch] |= reaching & filled

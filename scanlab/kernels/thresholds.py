@@ -52,6 +52,7 @@ def fill_quiet_ranges(
         if is_zone[step] and 0 < model.share[step] < 1 and floor < math.inf:
             if model.high:
                 stop = first_count_to_reach(model, step, fewest, floor, 1)
+                stop = max(stop, min(math.ceil(model.min_cases), most + 1))
             if model.low:
                 start = first_count_to_reach(model, step, most, floor, -1) + 1
         quiet[step, 0], quiet[step, 1] = start, max(stop - start, 0)

@@ -31,9 +31,9 @@ def cluster_power(
         if np.isnan(value):
             return np.full((4, steps.size), np.nan)
         needed = np.maximum(method.llr_needed(value + TIE)[steps], 0)
-        quiet = np.empty((steps.size, 2), np.uint32)
+        quiet = np.empty((steps.size, 2), np.int64)
         fill_quiet_ranges(model, np.ones(steps.size, bool), needed, total, total, quiet)
-        low, high = quiet[:, 0] - 1.0, np.maximum(quiet.sum(axis=1), model.min_cases)
+        low, high = quiet[:, 0] - 1.0, quiet.sum(axis=1, dtype=float)
         below = np.where(low < 0, 0, bdtr(np.maximum(low, 0), total, chance))
         power = below + bdtrc(np.minimum(high - 1, total), total, chance)
         return np.stack(

@@ -1,0 +1,87 @@
+"""Fits the zones' quiet ranges to narrow lanes, of which a register holds the most.
+
+A lane holds a zone's count less its regions' usual counts, modulo the size of the lane's type.
+That tells the count as long as it is within half that size of expectation. It is, by induction:
+no quiet range extends beyond `reach` from expectation, so a count that strays further is seen,
+and one region moves it by at most `stride`. A data set that breaks either limit is given up, and
+walked again in wider lanes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import int32
+
+from scanlab.arrays import Floats, Ints
+from scanlab.kernels.jit import inlined, kernel
+
+BLOCK = 8  # steps that are tested together
+
+
+class Quiet(NamedTuple):
+    """The counts that cannot reach a floor, as lanes hold them."""
+
+    steps: Ints  # [step, 2] start and width
+    blocks: Ints  # [step // BLOCK, 2] the same, of what is quiet at all the block's steps
+    expected: Ints  # [step] a lane whose count is at expectation
+    usual: Ints  # [region] roughly the expected count
+    total: float  # that expectations are of
+    half: int  # of the size of the lanes' type
+    reach: int
+    stride: int
+
+
+def limits(lane: Any, most: int) -> tuple[int, int]:
+    """The reach and the stride of lanes of this type, for totals up to `most`."""
+    half = np.iinfo(lane).max // 2 + 1
+    if most < half:
+        return half - 1, half - 1
+    return half * 5 // 8, half * 3 // 8 - 3  # 3 is for the rounding of expectations
+
+
+def in_lanes(lane: Any, steps: int, usual: Ints, total: float, most: int) -> Quiet:
+    """Yet to be filled."""
+    return Quiet(
+        np.empty((steps, 2), lane),
+        np.empty((steps // BLOCK + 1, 2), lane),
+        np.empty(steps, lane),
+        usual.astype(int32),
+        total,
+        np.iinfo(lane).max // 2 + 1,
+        *limits(lane, most),
+    )
+
+
+@kernel
+def fill(ranges: Ints, most: int, share: Floats, usual_sums: Ints, quiet: Quiet) -> None:
+    """From each step's (start, width) of quiet counts."""
+    block_start = block_stop = 0
+    for step in range(share.size):
+        expected, first, width = int(quiet.total * share[step]), ranges[step, 0], ranges[step, 1]
+        start, stop = expected - quiet.reach, expected + quiet.reach + 1
+        # An end that no count can pass is left wide, so as not to narrow the block's range.
+        start = max(start, first) if first > 0 else start
+        stop = min(stop, first + width) if first + width <= most else stop
+        start, stop = start - usual_sums[step], stop - usual_sums[step]
+        quiet.steps[step, 0], quiet.steps[step, 1] = start, max(stop - start, 0)
+        quiet.expected[step] = expected - usual_sums[step]
+        block_start = max(block_start, start) if step % BLOCK else start
+        block_stop = min(block_stop, stop) if step % BLOCK else stop
+        quiet.blocks[step // BLOCK, 0] = block_start
+        quiet.blocks[step // BLOCK, 1] = max(block_stop - block_start, 0)
+
+
+@inlined
+def departure(quiet: Quiet, step: int, lane: Any) -> int:
+    """How far from expectation the count is that a lane holds."""
+    moved = np.int64(lane) - np.int64(quiet.expected[step]) + quiet.half
+    return int((moved & (2 * quiet.half - 1)) - quiet.half)
+
+
+@inlined
+def within_stride(quiet: Quiet, counts: Ints) -> bool:
+    furthest = int32(0)
+    for region in range(counts.size):
+        moved = int32(counts[region] - quiet.usual[region])
+        furthest = max(furthest, max(moved, int32(-moved)))
+    return bool(furthest <= quiet.stride)

@@ -1,0 +1,113 @@
+"""Walks data sets over the zones at a given floor, in the narrowest lanes that hold them."""
+
+import math
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from scanlab.arrays import Ints
+from scanlab.kernels import quiet
+from scanlab.kernels.crossings import workspace
+from scanlab.kernels.likelihood import Adjustment
+from scanlab.kernels.screening import Tolls
+from scanlab.kernels.thresholds import fill_quiet_ranges
+from scanlab.kernels.walk import DataSets, Pass, walk, walk_screened
+from scanlab.methods.adjustments import llr_needed
+from scanlab.methods.screen import Screen, worth_screening
+from scanlab.methods.setting import Setting
+
+_MARGIN = 1e-5  # keeps ties with a score at the floor, and rounding error, in view
+_CACHE_BYTES = 100_000_000
+_DEVIATIONS_TO_HOLD = 4.5
+
+
+class Walker:
+    def __init__(self, setting: Setting, adjustment: Adjustment) -> None:
+        self._zones, self._model, self._adjustment = setting.zones, setting.likelihood, adjustment
+        self._largest_zone = int(self._zones.size.max(initial=0))
+        self._largest_share = float(np.clip(self._model.share.max(initial=0), 0.01, 0.9))
+        self._largest_region = float(setting.baseline.max() / setting.baseline.sum())
+        self.screen = Screen(setting) if worth_screening(setting) else None
+        # Not a method: a cycle of references would keep every nested test's walker in memory.
+        thresholds = partial(_thresholds, setting, adjustment, self.screen)
+        entries = max(4, _CACHE_BYTES // (4 * self._zones.region.size + 1))
+        self._thresholds = lru_cache(entries)(thresholds)
+        self._passing_thresholds = lru_cache(1)(thresholds)
+
+    def walk(
+        self,
+        data: DataSets,
+        rows: Ints,
+        floor: float,
+        ceiling: float = math.inf,
+    ) -> None:
+        """Update these data sets' best zones, from those that reach the floor.
+
+        A data set that reaches the ceiling drops out. A floor without one is not expected to
+        recur.
+        """
+        tree = self._zones.tree
+        thresholds = self._thresholds if ceiling < math.inf else self._passing_thresholds
+        rows = rows.view(np.uint64)
+        totals = data.total[rows]
+        for fewest, most in self._ranges_of_totals(data.total):
+            left = rows[(totals >= fewest) & (totals <= most)]
+            for lane in self._lane_types(most):
+                if left.size == 0:
+                    break
+                limits, tolls = thresholds(floor, fewest, most, lane)
+                task = Pass(tree, self._model, self._adjustment, limits, ceiling)
+                space = workspace(self._zones.regions, self._largest_zone, lane)
+                if self.screen is None:
+                    walk(task, data, left, space)
+                else:
+                    doubtful = self.screen.doubtful(tolls, data.counts, left)
+                    walk_screened(task, data, left, space, self.screen.near, doubtful)
+                left = left[data.strayed[left]]
+                data.strayed[left] = False
+
+    def _lane_types(self, total: int) -> list[Any]:
+        """Narrowest first, leaving out those that chance alone would often overflow."""
+        zone, region = (
+            _DEVIATIONS_TO_HOLD * math.sqrt(total * share * (1 - share))
+            for share in (min(self._largest_share, 0.5), self._largest_region)
+        )
+        return [
+            lane
+            for lane in (np.uint8, np.uint16, np.uint32)
+            if all(np.greater(quiet.limits(lane, total), (zone, region)))
+        ]
+
+    def _ranges_of_totals(self, totals: Ints) -> list[tuple[int, int]]:
+        """Within each, no zone's expected count varies by over half a standard deviation.
+
+        Their ends are fixed, so that thresholds serve one scenario after another.
+        """
+        if totals.size == 0 or totals.min() == totals.max():
+            return [(int(total), int(total)) for total in totals[:1]]
+        scale = 16 * self._largest_share / (1 - self._largest_share)
+        edges = np.unique(np.ceil(np.arange(math.sqrt(scale * totals.max()) + 3) ** 2 / scale))
+        bands = np.unique(np.searchsorted(edges, totals, side="right"))
+        return [(int(edges[band - 1]), int(edges[band]) - 1) for band in bands]
+
+
+def _thresholds(
+    setting: Setting,
+    adjustment: Adjustment,
+    screen: Screen | None,
+    floor: float,
+    fewest: int,
+    most: int,
+    lane: Any,
+) -> tuple[quiet.Quiet, list[Tolls]]:
+    zones, model, steps = setting.zones, setting.likelihood, setting.zones.region.size
+    floors, ranges = llr_needed(adjustment, steps, floor - _MARGIN), np.empty((steps, 2), np.int64)
+    fill_quiet_ranges(model, zones.is_zone, floors, fewest, most, ranges)
+    total = (fewest + most) / 2
+    usual = np.rint(total * (setting.units / setting.units.sum())).astype(np.int64)
+    limits = quiet.in_lanes(lane, steps, usual, total, most)
+    quiet.fill(ranges, most, model.share, zones.sums(usual), limits)
+    if screen is None:
+        return limits, []
+    return limits, screen.tolls(ranges, float(np.clip(floors.min(), 0, most)), most)
