@@ -13,11 +13,14 @@ from numpy import int32, uint32
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.exponential import exp
 from scanlab.kernels.jit import apart, inlined, kernel
+from scanlab.kernels.lanes import aligned_rows
 from scanlab.kernels.likelihood import Likelihood, departs
+from scanlab.kernels.memory import GATHERED, add_gathered, prefetch
 from scanlab.kernels.tree import Tree
 
-BATCH = 128
-_DEBT = 1 << 30
+BATCH = 256  # enough data sets to share the cost of reading the table from memory
+_STEPS_AHEAD = 4
+_FLOATS_A_CACHE_LINE = 8
 _MOST_TABULATED = 25_000_000
 
 
@@ -35,9 +38,10 @@ class Batch(NamedTuple):
     counts: Ints  # [region, lane]
     total: Ints  # [lane]
     by_region: Floats  # [region, lane] the sum over the zones that hold the region
-    path_region: Ints  # [size] the region added at each of the current zone's ancestors
-    path_counts: Ints  # [size, lane]
-    path_sums: Floats  # [size, lane] over each ancestor's subtree so far; row 0 is over all
+    running: Ints  # [lane] the count in the current zone
+    subtrees: Floats  # [slot, lane] sums over unfinished subtrees; row 0 is over all zones
+    path: Ints  # [size, 2] the step of each of the current zone's ancestors, and its slot
+    terms: Floats  # [lane] working space
     entries: Ints  # [lane] working space
 
 
@@ -58,21 +62,23 @@ def tabulate(model: Likelihood, log_weights: Floats, total: int | None) -> Terms
 def batch(counts: Ints, largest_zone: int, through: Ints | None = None) -> Batch:
     """With `through`, only the zones that hold that region of each data set are summed."""
     rows = np.minimum(np.arange(BATCH), len(counts) - 1)
-    packed = np.ascontiguousarray(counts[rows].T, int32)
-    total = packed.sum(axis=0, dtype=int32)
-    path_counts = np.zeros((largest_zone + 1, BATCH), int32)
+    total = counts[rows].sum(axis=1, dtype=int32)
+    lane = np.int16 if total.max() < 1 << 14 else int32
+    packed, (running,) = aligned_rows(counts.shape[1], lane, BATCH), aligned_rows(1, lane, BATCH)
+    packed[:] = counts[rows].T
     if through is not None:
         # A zone's count is negative until the region joins it and pays the debt.
-        path_counts[0] = -_DEBT
-        packed[through[rows], np.arange(BATCH)] += _DEBT
+        running[:] = np.iinfo(lane).min // 2
+        packed[through[rows], np.arange(BATCH)] -= running
     return Batch(
         counts=packed,
         total=total,
-        by_region=np.zeros(packed.shape),
-        path_region=np.zeros(largest_zone + 1, np.int64),
-        path_counts=path_counts,
-        path_sums=np.zeros(path_counts.shape),
-        entries=np.empty(BATCH, uint32),
+        by_region=aligned_rows(len(packed), float, BATCH),
+        running=running,
+        subtrees=aligned_rows(largest_zone + 2, float, BATCH),
+        path=np.zeros((largest_zone + 1, 2), np.int64),
+        terms=np.empty(BATCH),
+        entries=np.empty(BATCH, f"u{running.itemsize}"),
     )
 
 
@@ -104,57 +110,96 @@ def _fill_table(
 
 
 @inlined
-def _add_counts(above: Ints, added: Ints, here: Ints, first: Any, entries: Ints) -> tuple[Any, Any]:
-    """Also finds each sum's entry in a table that starts at the count `first`.
+def _find_entries(counts: Ints, first: Any, entries: Ints) -> tuple[Any, Any]:
+    """Each count's entry in a table that starts at the count `first`.
 
-    Returns the least sum that is not negative, and the greatest.
+    Returns the least count that is not negative, and the greatest.
     """
-    least, most, before = uint32(_DEBT), int32(-1), int32(first - 1)
+    signed, unsigned = counts.dtype.type, entries.dtype.type
+    least, most, before = unsigned(-1), signed(-1), signed(first - 1)
     for lane in range(BATCH):
-        here[lane] = cases = int32(above[lane] + added[lane])
-        entries[lane] = max(int32(cases - before), int32(0))
-        least, most = min(least, uint32(cases)), max(most, cases)
-    return int32(least), most
+        cases = counts[lane]
+        entries[lane] = max(signed(cases - before), signed(0))
+        least, most = min(least, unsigned(cases)), max(most, cases)
+    return least, most
 
 
 @inlined
-def _enter_zone(
-    model: Likelihood, table: Terms, step: int, log_weight: float, data: Batch, size: int
+def _prefetch_zone(tree: Tree, table: Terms, data: Batch, step: int) -> None:
+    """Its region's sums, and the middle of its entries, where nearly all counts fall."""
+    for lane in range(0, BATCH, _FLOATS_A_CACHE_LINE):
+        prefetch(data.by_region[tree.region[step]], lane)
+    start, stop = table.edges[step], table.edges[step + 1]
+    for entry in range(
+        start + (stop - start) // 8, stop - (stop - start) // 8, _FLOATS_A_CACHE_LINE
+    ):
+        prefetch(table.values, entry)
+
+
+@inlined
+def _add_terms(
+    model: Likelihood,
+    table: Terms,
+    step: int,
+    log_weight: float,
+    data: Batch,
+    subtree: Floats,
+    region: Floats,
 ) -> None:
-    above, counts, terms = data.path_counts[size - 1], data.path_counts[size], data.path_sums[size]
+    """A zone's terms complete the sum over its subtree, all of which holds the region it added."""
     first, values = table.least[step], table.values[table.edges[step] : table.edges[step + 1]]
-    least, most = _add_counts(
-        above, data.counts[data.path_region[size]], counts, first, data.entries
-    )
+    least, most = _find_entries(data.running, first, data.entries)
     if most < 0 or log_weight == -np.inf:
-        terms[:] = 0.0
-    elif least >= first and most - first + 1 < values.size:
         for lane in range(BATCH):
-            terms[lane] = values[data.entries[lane]]
+            region[lane] += subtree[lane]
+    elif least >= first and most - first + 1 < values.size:
+        for lane in range(0, BATCH, GATHERED):
+            add_gathered(values, data.entries, subtree, region, lane)
     else:
-        _evaluate(model, step, log_weight, counts, data.total, terms)
+        _evaluate(model, step, log_weight, data.running, data.total, data.terms)
+        for lane in range(BATCH):
+            subtree[lane] += data.terms[lane]
+            region[lane] += subtree[lane]
 
 
 @inlined
-def _leave_subtrees(data: Batch, deepest: int, shallowest: int) -> None:
-    """A finished subtree's sum goes to the region at its root, and to the subtree above."""
-    for size in range(deepest, shallowest - 1, -1):
-        done, above = data.path_sums[size], data.path_sums[size - 1]
-        region = data.by_region[data.path_region[size]]
-        for lane in range(done.size):
-            region[lane] += done[lane]
-            above[lane] += done[lane]
+def _leave_zone(
+    tree: Tree, model: Likelihood, log_weights: Floats, table: Terms, data: Batch, size: int
+) -> None:
+    step, slot = data.path[size, 0], data.path[size, 1]
+    subtree, region = data.subtrees[slot], data.by_region[tree.region[step]]
+    _prefetch_zone(tree, table, data, data.path[max(size - _STEPS_AHEAD, 1), 0])
+    _add_terms(model, table, step, log_weights[step], data, subtree, region)
+    added = data.counts[tree.region[step]]
+    for lane in range(BATCH):
+        data.running[lane] -= added[lane]
+    if slot != data.path[size - 1, 1]:
+        above = data.subtrees[slot - 1]
+        for lane in range(BATCH):
+            above[lane], subtree[lane] = above[lane] + subtree[lane], 0.0
+
+
+@inlined
+def _enter_zone(tree: Tree, data: Batch, step: Any, size: int) -> None:
+    """A first child sums in its parent's slot, which is still empty. So a chain needs but one."""
+    first_child = size > 1 and data.path[size - 1, 0] == step - 1
+    data.path[size, 0], data.path[size, 1] = step, data.path[size - 1, 1] + (not first_child)
+    added = data.counts[tree.region[step]]
+    for lane in range(BATCH):
+        data.running[lane] += added[lane]
 
 
 @kernel
 def sum_terms(
-    tree: Tree, model: Likelihood, log_weights: Floats, table: Terms, data: Batch
+    tree: Tree, roots: Ints, model: Likelihood, log_weights: Floats, table: Terms, data: Batch
 ) -> None:
-    """Fill `by_region`, and the sum over all zones in `path_sums[0]`."""
-    depth = 0
-    for step in range(tree.region.size):
-        size: Any = np.int64(tree.size[step])
-        _leave_subtrees(data, depth, size)
-        depth, data.path_region[size] = size, tree.region[step]
-        _enter_zone(model, table, step, log_weights[step], data, size)
-    _leave_subtrees(data, depth, 1)
+    """Over these roots' zones, fill `by_region`, and the whole sum in `subtrees[0]`."""
+    for root in roots:
+        depth, stop = 0, np.int64(tree.roots[root + 1])
+        for step in range(np.int64(tree.roots[root]), stop + 1):
+            size: Any = np.int64(tree.size[step]) if step < stop else 1
+            for finished in range(depth, size - 1, -1):
+                _leave_zone(tree, model, log_weights, table, data, finished)
+            if step < stop:
+                _enter_zone(tree, data, step, size)
+            depth = size

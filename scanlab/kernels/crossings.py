@@ -20,12 +20,12 @@ from scanlab.kernels.lanes import (
     at_least,
     larger,
     load,
-    prefetch,
     raised,
     store,
     subtract,
 )
 from scanlab.kernels.likelihood import Likelihood
+from scanlab.kernels.memory import prefetch
 from scanlab.kernels.quiet import BLOCK, Quiet
 from scanlab.kernels.tree import Tree
 

@@ -1,14 +1,12 @@
 """An exponential that vectorises, and gives the same bits on every processor."""
 
 import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from scanlab.kernels.jit import inlined
+from scanlab.kernels.jit import inlined, operation
 
 REACH = 700.0  # arguments are clipped to ± this, just short of overflow and of subnormals
 
@@ -17,15 +15,14 @@ _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the lowest
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 
 
-def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+@operation
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a × b + c with one rounding: asked for outright, so that no compiler has a choice."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fma(*arguments)
 
     return types.float64(types.float64, types.float64, types.float64), emit
-
-
-# a × b + c with one rounding: asked for outright, so that no compiler has a choice.
-_fma = cast(Callable[[float, float, float], float], intrinsic(_multiply_add))
 
 
 @inlined

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,3 +60,8 @@ def apart(function: Function) -> Function:
     """
     compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     return cast(Function, compiled)
+
+
+def operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Define a function for kernels by the LLVM instructions that it emits."""
+    return cast(Callable[..., Any], intrinsic(definition))

@@ -3,25 +3,24 @@
 LLVM lowers these operations to whatever the machine has: AVX-512, AVX2 or NEON.
 """
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from scanlab.arrays import Ints
+from scanlab.arrays import Array
+from scanlab.kernels.jit import operation
 
 LANES = 64  # as many as there are bits in a mask
 
 
-def aligned_rows(rows: int, dtype: Any) -> Ints:
+def aligned_rows(rows: int, dtype: Any, lanes: int = LANES) -> Array:
     """A [row, lane] table of zeros. Rows that straddle cache lines take twice as long to load."""
-    spare = np.zeros((rows + 1) * LANES, dtype)
+    spare = np.zeros((rows + 1) * lanes, dtype)
     start = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[start : start + rows * LANES].reshape(rows, LANES)
+    return spare[start : start + rows * lanes].reshape(rows, lanes)
 
 
 class _Row(types.Type):  # type: ignore[misc]
@@ -41,10 +40,6 @@ def _row_model(manager: Any, row: _Row) -> Any:
 register_model(_Row)(_row_model)
 
 
-def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(definition))
-
-
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Where row `arguments[1]` of the contiguous [row, lane] table `arguments[0]` begins."""
     table = signature.args[0]
@@ -59,7 +54,7 @@ def _in_every_lane(builder: Any, value: Any, vector: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
-@_operation
+@operation
 def load(_: Any, table: Any, index: Any) -> Any:
     """table[index, :]"""
 
@@ -69,7 +64,7 @@ def load(_: Any, table: Any, index: Any) -> Any:
     return _Row(table.dtype)(table, index), emit
 
 
-@_operation
+@operation
 def store(_: Any, table: Any, index: Any, row: Any) -> Any:
     """table[index, :] = row"""
 
@@ -80,7 +75,7 @@ def store(_: Any, table: Any, index: Any, row: Any) -> Any:
     return types.none(table, index, row), emit
 
 
-@_operation
+@operation
 def add(_: Any, left: Any, right: Any) -> Any:
     """left + right"""
 
@@ -90,7 +85,7 @@ def add(_: Any, left: Any, right: Any) -> Any:
     return left(left, right), emit
 
 
-@_operation
+@operation
 def larger(_: Any, left: Any, right: Any) -> Any:
     """max(left, right)"""
 
@@ -100,7 +95,7 @@ def larger(_: Any, left: Any, right: Any) -> Any:
     return left(left, right), emit
 
 
-@_operation
+@operation
 def raised(_: Any, row: Any, value: Any) -> Any:
     """row + value"""
 
@@ -110,7 +105,7 @@ def raised(_: Any, row: Any, value: Any) -> Any:
     return row(row, row.dtype), emit
 
 
-@_operation
+@operation
 def subtract(_: Any, row: Any, value: Any) -> Any:
     """row - value"""
 
@@ -120,7 +115,7 @@ def subtract(_: Any, row: Any, value: Any) -> Any:
     return row(row, row.dtype), emit
 
 
-@_operation
+@operation
 def at_least(_: Any, row: Any, value: Any) -> Any:
     """row >= value, as a bit mask"""
 
@@ -142,7 +137,7 @@ def _folded(builder: Any, counts: Any) -> Any:
     return builder.select(builder.icmp_unsigned(">", left, right), left, right)
 
 
-@_operation
+@operation
 def any_at_least(_: Any, row: Any, value: Any) -> Any:
     """max(row) >= value, which costs less than the mask."""
 
@@ -155,7 +150,7 @@ def any_at_least(_: Any, row: Any, value: Any) -> Any:
     return types.boolean(row, row.dtype), emit
 
 
-@_operation
+@operation
 def lowest_bit(_: Any, mask: Any) -> Any:
     """The position of the lowest bit that is set."""
 
@@ -163,19 +158,3 @@ def lowest_bit(_: Any, mask: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(1))
 
     return mask(mask), emit
-
-
-@_operation
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring array[index] into the cache."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address, word = builder.gep(data, [arguments[1]]), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [ir.PointerType(ir.IntType(8)), word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # For reading, into every level, as data.
-        builder.call(function, [builder.bitcast(address, kind.args[0]), word(0), word(3), word(1)])
-        return context.get_dummy_value()
-
-    return types.none(array, index), emit

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels import averages
@@ -62,8 +63,18 @@ class Walr(Method):
         return lru_cache(1)(partial(averages.tabulate, self.setting.likelihood, self._log_weights))
 
     @cached_property
-    def _multiplicity(self) -> Floats:
-        return self.setting.zones.coverage(self.setting.zones.is_zone)
+    def _place(self) -> Ints:
+        """[region] its place in an order that keeps neighbours together."""
+        points = np.column_stack([self.setting.map.x, self.setting.map.y])
+        return np.argsort(KDTree(points, leafsize=2).indices)
+
+    def _roots_through(self, regions: Ints | None) -> Ints:
+        """The roots that have zones with any of these regions."""
+        zones = self.setting.zones
+        if regions is None:
+            return np.arange(zones.tree.roots.size - 1)
+        held = np.bincount(regions, minlength=zones.regions).astype(bool)[zones.region]
+        return np.flatnonzero(np.logical_or.reduceat(held, zones.tree.roots[:-1].astype(int)))
 
     def _peaks(self, by_region: Floats, counts: Array) -> tuple[Ints, Floats]:
         """Each data set's region of greatest average, and that average. Ties go by lot."""
@@ -128,8 +139,8 @@ class Walr(Method):
         peaks, greatest = self._peaks(by_region, counts)
         statistic = self.statistic(np.log(whole), np.log(greatest))
         if self.setting.options.posterior == "restricted":
-            # Batches whose peaks lie in few zones can pass over all the others.
-            order = np.argsort(self._multiplicity[peaks])
+            # A batch whose peaks lie close together can pass over all the zones elsewhere.
+            order = np.argsort(self._place[peaks])
             whole[order], by_region[order] = self._sums(counts[order], peaks[order])
         return statistic, by_region / np.where(unsure, np.inf, whole)[:, None], unsure
 
@@ -144,9 +155,10 @@ class Walr(Method):
             rows = slice(first, first + averages.BATCH)
             held = None if through is None else through[rows]
             data = averages.batch(counts[rows], int(zones.size.max()), held)
-            averages.sum_terms(zones.tree, model, self._log_weights, table, data)
+            roots = self._roots_through(held)
+            averages.sum_terms(zones.tree, roots, model, self._log_weights, table, data)
             filled = whole[rows].size
-            whole[rows], by_region[rows] = data.path_sums[0, :filled], data.by_region.T[:filled]
+            whole[rows], by_region[rows] = data.subtrees[0, :filled], data.by_region.T[:filled]
         return whole, by_region
 
 
