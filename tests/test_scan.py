@@ -10,6 +10,7 @@ from scanlab.kernels import samplers
 from scanlab.maps.grid import grid
 from scanlab.methods.method import Sample
 from scanlab.methods.screen import worth_screening
+from scanlab.methods.thresholds import Thresholds
 from tests import reference
 from tests.helpers import as_sets, make_method, random_map
 
@@ -110,3 +111,23 @@ def test_counts_that_overflow_narrow_lanes_are_not_misread(wrap, direction):
     level = float(np.median(expected))
     found = method.statistics_above(Sample(counts), level)
     assert np.maximum(found, level) == pytest.approx(np.maximum(expected, level), abs=1e-7)
+
+
+@pytest.mark.parametrize("model", ["poisson", "bernoulli"])
+@pytest.mark.parametrize(
+    "window",
+    [{"max_share": 0.9}, {"window": "flexible", "max_regions": 11}],
+    ids=["chains", "branches"],
+)
+def test_zones_that_share_a_threshold_lose_nothing(window, model):
+    rng = np.random.default_rng(9)
+    x, y = rng.normal(0, 1e-3, (2, 400))
+    map = grid(20, 20)
+    map = replace(map, x=map.x + x, y=map.y + y, population=rng.integers(0, 60, 400) ** 2 * 900.0)
+    method = make_method(map, model, direction="both", **window)
+    assert Thresholds(method.setting, method.adjustment)._in_classes
+    counts = random_counts(rng, map, [3, *[300] * 10, *[300_000] * 10])[:-1]
+    expected = np.array(every_zone(method, counts))
+    # At the highest floor that the best zone reaches, a threshold one too far would miss it.
+    for row, level in zip(counts, expected, strict=True):
+        assert method.statistics_above(Sample(row[None]), level) == pytest.approx(level, abs=1e-7)

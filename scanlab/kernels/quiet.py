@@ -1,6 +1,6 @@
 """Fits the zones' quiet ranges to narrow lanes, of which a register holds the most.
 
-A lane holds a zone's count less its regions' usual counts, modulo the size of the lane's type.
+A lane holds a zone's count less a fixed amount, modulo the size of the lane's type.
 That tells the count as long as it is within half that size of expectation. It is, by induction:
 no quiet range extends beyond `reach` from expectation, so a count that strays further is seen,
 and one region moves it by at most `stride`. A data set that breaks either limit is given up, and
@@ -10,7 +10,7 @@ walked again in wider lanes.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int32
+from numpy import int32, uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
@@ -25,6 +25,7 @@ class Quiet(NamedTuple):
     blocks: Ints  # [step // BLOCK, 2] the same, of what is quiet at all the block's steps
     expected: Ints  # [step] a lane whose count is at expectation
     usual: Ints  # [region] roughly the expected count
+    deducted: Ints  # [region] from its count, as it enters a lane
     total: float  # that expectations are of
     half: int  # of the size of the lanes' type
     reach: int
@@ -39,13 +40,14 @@ def limits(lane: Any, most: int) -> tuple[int, int]:
     return half * 5 // 8, half * 3 // 8 - 3  # 3 is for the rounding of expectations
 
 
-def in_lanes(lane: Any, steps: int, usual: Ints, total: float, most: int) -> Quiet:
+def in_lanes(lane: Any, steps: int, usual: Ints, deducted: Ints, total: float, most: int) -> Quiet:
     """Yet to be filled."""
     return Quiet(
         np.empty((steps, 2), lane),
         np.empty((steps // BLOCK + 1, 2), lane),
         np.empty(steps, lane),
-        usual.astype(int32),
+        usual,
+        deducted,
         total,
         np.iinfo(lane).max // 2 + 1,
         *limits(lane, most),
@@ -53,22 +55,28 @@ def in_lanes(lane: Any, steps: int, usual: Ints, total: float, most: int) -> Qui
 
 
 @kernel
-def fill(ranges: Ints, most: int, share: Floats, usual_sums: Ints, quiet: Quiet) -> None:
-    """From each step's (start, width) of quiet counts."""
+def fill(
+    classes: Ints, ranges: Ints, most: int, share: Floats, deducted: Ints, quiet: Quiet
+) -> None:
+    """From each step's class, the (start, width) of its quiet counts, and the sum deducted."""
     block_start = block_stop = 0
-    for step in range(share.size):
-        expected, first, width = int(quiet.total * share[step]), ranges[step, 0], ranges[step, 1]
+    for step in range(uint64(share.size)):
+        expected = int(quiet.total * share[step])
+        first, width = ranges[classes[step], 0], ranges[classes[step], 1]
         start, stop = expected - quiet.reach, expected + quiet.reach + 1
         # An end that no count can pass is left wide, so as not to narrow the block's range.
         start = max(start, first) if first > 0 else start
         stop = min(stop, first + width) if first + width <= most else stop
-        start, stop = start - usual_sums[step], stop - usual_sums[step]
+        start, stop = start - deducted[step], stop - deducted[step]
         quiet.steps[step, 0], quiet.steps[step, 1] = start, max(stop - start, 0)
-        quiet.expected[step] = expected - usual_sums[step]
-        block_start = max(block_start, start) if step % BLOCK else start
-        block_stop = min(block_stop, stop) if step % BLOCK else stop
-        quiet.blocks[step // BLOCK, 0] = block_start
-        quiet.blocks[step // BLOCK, 1] = max(block_stop - block_start, 0)
+        quiet.expected[step] = expected - deducted[step]
+        block, within = step // uint64(BLOCK), step % uint64(BLOCK)
+        block_start = max(block_start, start) if within else start
+        block_stop = min(block_stop, stop) if within else stop
+        quiet.blocks[block, 0], quiet.blocks[block, 1] = (
+            block_start,
+            max(block_stop - block_start, 0),
+        )
 
 
 @inlined

@@ -7,7 +7,6 @@ only quiet zones. Any b is valid; the test is sharp where b is the slope of thre
 share, so zones are taken in bands of share, each with its own b. Low counts are the mirror image.
 """
 
-import math
 from typing import Any, NamedTuple
 
 from numpy import int32, uint32, uint64
@@ -31,22 +30,30 @@ class Tolls(NamedTuple):
 
     units_a_case: int  # negative for low counts
     by_region: Ints  # [band, region]
-    needed: Ints  # [band, root] the least gain of a zone that is not quiet, or NEVER
+    needed: Ints  # [root, band] the least gain of a zone that is not quiet, or NEVER
 
 
 @kernel
 def fill_needed(
-    roots: Ints, ranges: Ints, most: int, share: Floats, band: Ints, slopes: Floats, tolls: Tolls
+    roots: Ints,
+    classes: Ints,
+    ranges: Ints,
+    most: int,
+    share: Floats,
+    band: Ints,
+    slopes: Floats,
+    tolls: Tolls,
 ) -> None:
-    """From each step's (start, width) of quiet counts. `slopes` are in units."""
+    """From each step's class, and the (start, width) of its quiet counts. `slopes` are in units."""
     high = tolls.units_a_case > 0
     for root in range(roots.size - 1):
+        least = tolls.needed[root]
         for step in range(roots[root], roots[root + 1]):
-            threshold = ranges[step, 0] + (ranges[step, 1] if high else -1)
-            if 0 <= threshold <= most:
-                gain = threshold * tolls.units_a_case - slopes[band[step]] * share[step]
-                least = tolls.needed[band[step]]
-                least[root] = min(least[root], max(math.floor(gain) - 1, 0))
+            threshold = ranges[classes[step], 0] + (ranges[classes[step], 1] if high else -1)
+            # One unit less outweighs the rounding.
+            gain = threshold * tolls.units_a_case - slopes[band[step]] * share[step] - 1
+            if gain < least[band[step]] and 0 <= threshold <= most:
+                least[band[step]] = max(gain, 0)
 
 
 @inlined
@@ -87,9 +94,9 @@ def mark_doubtful(
             for region in range(cases.size):
                 units[region, lane] = cases[region] * tolls.units_a_case
         filled = ~uint64(0) >> uint64(LANES - lanes)
-        for band in range(tolls.needed.shape[0]):
+        for band in range(len(tolls.by_region)):
             _fill_gains(units, tolls.by_region[band], gains)
             for root in range(len(doubtful)):
-                if tolls.needed[band, root] != NEVER:
-                    reaching = _reaching(near, root, gains, tolls.needed[band, root])
+                if tolls.needed[root, band] != NEVER:
+                    reaching = _reaching(near, root, gains, tolls.needed[root, band])
                     doubtful[root, batch] |= reaching & filled

@@ -127,8 +127,8 @@ def _lay_out(quiet: Quiet, data: DataSets, space: Workspace, lanes: int) -> None
             for region in range(first, min(first + _TILE, regions)):
                 space.counts[region, lane] = counts[region]
     for region in range(regions):
-        usual = space.counts.dtype.type(quiet.usual[region])
-        store(space.counts, region, subtract(load(space.counts, region), usual))
+        deducted = space.counts.dtype.type(quiet.deducted[region])
+        store(space.counts, region, subtract(load(space.counts, region), deducted))
 
 
 @kernel
@@ -148,6 +148,7 @@ def walk_screened(
     task: Pass, data: DataSets, rows: Ints, space: Workspace, near: Neighbourhoods, doubtful: Ints
 ) -> None:
     """The same, but take to each root only the data sets that the screen left in doubt."""
+    # Only trees that branch are screened, and nothing is deducted from their counts.
     for row in rows:
         data.strayed[row] = not within_stride(task.quiet, data.counts[row])
     for root in range(len(doubtful)):
@@ -161,9 +162,7 @@ def walk_screened(
                     continue
                 space.batch[lanes] = row
                 for region in regions:
-                    space.counts[region, lanes] = (
-                        data.counts[row, region] - task.quiet.usual[region]
-                    )
+                    space.counts[region, lanes] = data.counts[row, region]
                 lanes = (lanes + 1) % LANES
                 if lanes == 0:
                     _walk_roots(task, data, space, np.int64(LANES), edges)

@@ -38,10 +38,13 @@ class Screen:
             math.sqrt(0.5), exponents.max() - np.arange(np.ptp(exponents) + 1)
         )
 
-    def tolls(self, ranges: Ints, llr: float, most: int) -> list[Tolls]:
-        """For each direction, given each step's quiet counts and the LLR typical of their ends."""
+    def tolls(self, classes: Ints, ranges: Ints, llr: float, most: int) -> list[Tolls]:
+        """For each direction, given the steps' quiet counts and the LLR typical of their ends."""
         sides = [1] * self._model.high + [-1] * self._model.low
-        return [self._tolls(ranges, self._slopes(llr, most, side), most, side) for side in sides]
+        return [
+            self._tolls(classes, ranges, self._slopes(llr, most, side), most, side)
+            for side in sides
+        ]
 
     def doubtful(self, tolls: list[Tolls], counts: Ints, rows: Ints) -> Ints:
         """[root, i // 64] a bit for each of rows[i] in which some zone may not be quiet."""
@@ -57,12 +60,14 @@ class Screen:
         spread = (1 - 2 * share) * np.sqrt(llr * total / (2 * share * (1 - share)))
         return np.asarray(np.maximum(total + side * spread - 2 * llr / 3, 0))
 
-    def _tolls(self, ranges: Ints, slopes: Floats, most: int, side: int) -> Tolls:
+    def _tolls(self, classes: Ints, ranges: Ints, slopes: Floats, most: int, side: int) -> Tolls:
         units_a_case = side * max(_MOST_UNITS // (most + 1), 1)
         # Capped so that a band's gains add up within 32 bits.
         slopes = np.maximum(slopes * units_a_case, -_MOST_UNITS)
         by_region = np.minimum(np.floor(np.outer(slopes, self._region_share)), _MOST_UNITS)
-        needed = np.full((slopes.size, self._roots.size - 1), NEVER)
+        needed = np.full((self._roots.size - 1, slopes.size), NEVER)
         tolls = Tolls(units_a_case, by_region.astype(np.int32), needed)
-        fill_needed(self._roots, ranges, most, self._model.share, self._band, slopes, tolls)
+        fill_needed(
+            self._roots, classes, ranges, most, self._model.share, self._band, slopes, tolls
+        )
         return tolls

@@ -1,7 +1,7 @@
 """Walks data sets over the zones at a given floor, in the narrowest lanes that hold them."""
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,10 @@ from scanlab.arrays import Ints
 from scanlab.kernels import quiet
 from scanlab.kernels.crossings import workspace
 from scanlab.kernels.likelihood import Adjustment
-from scanlab.kernels.screening import Tolls
-from scanlab.kernels.thresholds import fill_quiet_ranges
 from scanlab.kernels.walk import DataSets, Pass, walk, walk_screened
-from scanlab.methods.adjustments import llr_needed
-from scanlab.methods.screen import Screen, worth_screening
 from scanlab.methods.setting import Setting
+from scanlab.methods.thresholds import Thresholds
 
-_MARGIN = 1e-5  # keeps ties with a score at the floor, and rounding error, in view
 _CACHE_BYTES = 100_000_000
 _DEVIATIONS_TO_HOLD = 4.5
 
@@ -28,12 +24,11 @@ class Walker:
         self._largest_zone = int(self._zones.size.max(initial=0))
         self._largest_share = float(np.clip(self._model.share.max(initial=0), 0.01, 0.9))
         self._largest_region = float(setting.baseline.max() / setting.baseline.sum())
-        self.screen = Screen(setting) if worth_screening(setting) else None
-        # Not a method: a cycle of references would keep every nested test's walker in memory.
-        thresholds = partial(_thresholds, setting, adjustment, self.screen)
+        thresholds = Thresholds(setting, adjustment)
+        self.screen = thresholds.screen
         entries = max(4, _CACHE_BYTES // (4 * self._zones.region.size + 1))
-        self._thresholds = lru_cache(entries)(thresholds)
-        self._passing_thresholds = lru_cache(1)(thresholds)
+        self._thresholds = lru_cache(entries)(thresholds.at)
+        self._passing_thresholds = lru_cache(1)(thresholds.at)
 
     def walk(
         self,
@@ -90,24 +85,3 @@ class Walker:
         edges = np.unique(np.ceil(np.arange(math.sqrt(scale * totals.max()) + 3) ** 2 / scale))
         bands = np.unique(np.searchsorted(edges, totals, side="right"))
         return [(int(edges[band - 1]), int(edges[band]) - 1) for band in bands]
-
-
-def _thresholds(
-    setting: Setting,
-    adjustment: Adjustment,
-    screen: Screen | None,
-    floor: float,
-    fewest: int,
-    most: int,
-    lane: Any,
-) -> tuple[quiet.Quiet, list[Tolls]]:
-    zones, model, steps = setting.zones, setting.likelihood, setting.zones.region.size
-    floors, ranges = llr_needed(adjustment, steps, floor - _MARGIN), np.empty((steps, 2), np.int64)
-    fill_quiet_ranges(model, zones.is_zone, floors, fewest, most, ranges)
-    total = (fewest + most) / 2
-    usual = np.rint(total * (setting.units / setting.units.sum())).astype(np.int64)
-    limits = quiet.in_lanes(lane, steps, usual, total, most)
-    quiet.fill(ranges, most, model.share, zones.sums(usual), limits)
-    if screen is None:
-        return limits, []
-    return limits, screen.tolls(ranges, float(np.clip(floors.min(), 0, most)), most)
