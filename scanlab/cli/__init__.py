@@ -1,5 +1,6 @@
 """The command line: arguments in, calls out."""
 
+import atexit
 import gc
 import logging
 import os
@@ -31,6 +32,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes a million lasting objects, and searching them finds no garbage.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     earlier = signal.signal(signal.SIGTERM, _terminate)
     try:
         app(prog_name="scanlab")

@@ -1,7 +1,6 @@
 """Orders regions by distance, without ever holding the distances between all pairs."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from scanlab.arrays import Floats, Ints
 from scanlab.maps.map import Map
@@ -13,6 +12,8 @@ class Distances:
     """Distances between a map's centroids: straight, or great-circle kilometres."""
 
     def __init__(self, map: Map) -> None:
+        from scipy.spatial import KDTree  # which workers never need
+
         self._geographic = map.geographic
         self._points = _on_sphere(map.x, map.y) if map.geographic else np.c_[map.x, map.y]
         self._index = KDTree(self._points)

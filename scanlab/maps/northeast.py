@@ -11,8 +11,8 @@ from scanlab.maps.r_files import read_r_objects
 
 
 def northeast(counties_file: Path, adjacency_file: Path) -> Map:
-    counties = read_r_objects(counties_file)["neastsf"]
-    neighbours = np.asarray(read_r_objects(adjacency_file)["neastw"])
+    counties = read_r_objects(counties_file, labelled=False)["neastsf"]
+    neighbours = np.asarray(read_r_objects(adjacency_file, labelled=False)["neastw"])
     return replace(
         Map.from_frame(counties.assign(group=counties["id"].str[:2])),
         polygons=np.array([shapely.Polygon(rings[0], rings[1:]) for rings in counties["geometry"]]),
