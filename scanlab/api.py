@@ -11,7 +11,7 @@ from scanlab.execution.resources import Resources, shard_of
 from scanlab.execution.runner import execute, execute_here
 from scanlab.execution.workload import Workload
 from scanlab.maps.map import Map
-from scanlab.results.detection import check_table, detection_table
+from scanlab.results.detection import check_table, detection_tables
 from scanlab.results.evidence import Evidence
 from scanlab.results.results import Results
 from scanlab.store.nodes import Nodes
@@ -120,4 +120,4 @@ def detect_on_map(
         else:
             execute_here(workload)
         evidence, map = Evidence(workload.nodes), workload.plan.map
-        return map, [detection_table(evidence, map, table) for table in tables]
+        return map, detection_tables(evidence, map, tables)

@@ -43,6 +43,7 @@ class Method(ABC):
     """
 
     no_cluster = -np.inf  # the statistic of a data set in which nothing is found
+    relative_memory = 1  # that an instance holds for each zone, against the scan's
     calibration_variables: tuple[str, ...] = ()  # the outcomes that `calibrate` returns
 
     def __init__(self, setting: Setting) -> None:

@@ -30,9 +30,7 @@ class Finding(NamedTuple):
 class Ranker:
     def __init__(self, method: Method) -> None:
         self._method, self._options = method, method.setting.options
-        steps = method.setting.prepared.get("parent", np.empty(0)).size
-        # WALR's tables take some ten times the memory of the zones.
-        steps *= 10 if self._options.statistic in ("walr", "walrs") else 1
+        steps = method.setting.prepared.get("parent", np.empty(0)).size * method.relative_memory
         numbers = len(method.setting.map) + (self._options.nested_replicates or 0)
         self._adjusted = lru_cache(_STEPS_CACHED // (steps + 5000) + 1)(self._make_adjusted)
         self._null = lru_cache(_NUMBERS_CACHED // (numbers + 200) + 1)(self._make_null)

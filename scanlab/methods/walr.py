@@ -30,6 +30,7 @@ _LARGEST_SUM = 1e250  # beyond this, a term may have been clipped
 
 class Walr(Method):
     no_cluster = 0.0
+    relative_memory = 10
 
     @classmethod
     def prepare(cls, map: Map, options: MethodOptions) -> dict[str, Array]:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import scanlab
+from scanlab.files import write_file
 from scanlab.papers import layout
 from scanlab.papers.runs import Exhibits
 from scanlab.papers.verdicts import RULE, ComparedTable
 from scanlab.report.formats import as_csv, as_latex, as_markdown, as_text
-from scanlab.report.page import Listing, Picture, Section, write_figures, write_file, write_page
+from scanlab.report.page import Listing, Picture, Section, write_figures, write_page
 
 SCORES = "scores.csv"
 
@@ -45,7 +46,7 @@ class Reproduction:
 
 
 def write_text(path: Path, text: str) -> None:
-    write_file(path, f"{text}\n".encode())
+    write_file(path, f"{text}\n".encode(), replace=True)
 
 
 def write_folder(reproduction: Reproduction, out: Path) -> None:

@@ -11,6 +11,7 @@ import shapely
 
 from scanlab.arrays import Array, Bools
 from scanlab.errors import InputError
+from scanlab.files import write_file
 from scanlab.maps.map import Map
 from scanlab.report.formats import FORMATS, json_rows
 
@@ -69,12 +70,11 @@ def check_figure_path(path: Path) -> None:
 
 
 def write_figure(clusters: pd.DataFrame, map: Map, alpha: float, path: Path) -> None:
-    from scanlab.report.page import write_file
     from scanlab.report.style import house_style, rendered
 
     with house_style():
         figure = significant_clusters(clusters, map, alpha)
-        write_file(path, rendered(figure, path.suffix[1:].lower()))
+        write_file(path, rendered(figure, path.suffix[1:].lower()), replace=True)
 
 
 def significant_clusters(clusters: pd.DataFrame, map: Map, alpha: float) -> "Figure":

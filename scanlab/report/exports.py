@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scanlab.errors import InputError
+from scanlab.files import write_file
 from scanlab.report.formats import csv_text
 
 
@@ -25,9 +26,4 @@ def write_counts(counts: pd.DataFrame, path: Path) -> None:
             np.save(content, counts.to_numpy())
         case _:
             raise InputError(f"{path}: the name should end in .csv or .npy.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(content.getbuffer())
-    except OSError as error:
-        raise InputError(f"{path}: was not written: {error.strerror}.") from None
+    write_file(path, content.getbuffer(), replace=False)

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from scanlab.errors import InputError
+from scanlab.files import write_file
 from scanlab.report.formats import shown_cells
 from scanlab.report.style import rendered
 
@@ -66,19 +66,13 @@ def write_page(
     page = templates.get_template("page.html").render(
         title=title, lead=lead, sections=sections, footer=footer, warning=warning
     )
-    write_file(path, page.encode())
+    write_file(path, page.encode(), replace=True)
 
 
 def write_figures(folder: Path, sections: Iterable[Section], format: str) -> None:
     for section in sections:
         for block in section.blocks:
             if isinstance(block, Picture):
-                write_file(folder / f"{block.name}.{format}", rendered(block.figure, format))
-
-
-def write_file(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+                write_file(
+                    folder / f"{block.name}.{format}", rendered(block.figure, format), replace=True
+                )

@@ -1,7 +1,7 @@
 """Applies a study's methods to the map's observed cases."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -41,6 +41,7 @@ class Test:
         rule = p_values.from_gumbel if gumbel else p_values.monte_carlo
         return rule(statistics, lambda: self.evidence.statistics(self.null))
 
+    @cached_property
     def findings(self) -> list[tuple[Finding, float, float]]:
         """With p-values and their errors. A sequential search ends where significance does."""
         options = self.method.setting.options
@@ -84,7 +85,7 @@ def _described(method: Method, counts: Floats, members: Any) -> dict[str, Any]:
 
 
 def clusters(test: Test) -> Iterator[dict[str, Any]]:
-    findings, map = test.findings(), test.method.setting.map
+    findings, map = test.findings, test.method.setting.map
     for rank, ((cluster, method, counts, *_), p, error) in enumerate(findings, 1):
         tested = {"statistic": cluster.statistic, "p_value": p, "mcse": error}
         described = _described(method, counts, cluster.members)
@@ -111,7 +112,7 @@ def regions(test: Test) -> Iterator[dict[str, Any]]:
         p = test.p_values(
             test.method.setting.zones.largest_through(test.method.scores(test.counts))
         )[0]
-    for rank, ((cluster, method, counts, *_), _, _) in enumerate(test.findings(), 1):
+    for rank, ((cluster, method, counts, *_), _, _) in enumerate(test.findings, 1):
         membership = cluster.members * 1.0 if cluster.membership is None else cluster.membership
         baseline = method.setting.baseline
         risk = fitted_risk(cluster, counts, baseline)
@@ -156,9 +157,13 @@ def check_table(table: str) -> None:
         raise InputError(f"{table!r} is not a table of detect. {suggest(table, TABLES)}")
 
 
-def detection_table(evidence: Evidence, map: Map, table: str) -> pd.DataFrame:
+def detection_tables(evidence: Evidence, map: Map, tables: Sequence[str]) -> list[pd.DataFrame]:
     assert map.cases is not None
     tests = [Test(evidence, null, map.cases) for null in evidence.with_role("null") if null.wanted]
+    return [_table(tests, table) for table in tables]
+
+
+def _table(tests: list[Test], table: str) -> pd.DataFrame:
     rows = [
         {"method": test.null.method.name} | row for test in tests for row in TABLES[table](test)
     ]

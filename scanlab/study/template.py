@@ -3,16 +3,11 @@
 from importlib.resources import files
 from pathlib import Path
 
-from scanlab.errors import InputError
+from scanlab.files import write_file
 
 
 def write_template(path: Path) -> Path:
     path = path if path.suffix else path.with_suffix(".toml")
     template = files("scanlab.study").joinpath("template.toml").read_bytes()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(template)
-    except OSError as error:
-        raise InputError(f"{path}: was not written: {error.strerror}.") from None
+    write_file(path, template, replace=False)
     return path
