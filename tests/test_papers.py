@@ -56,10 +56,7 @@ def test_bad_arguments_are_refused_and_a_readme_is_kept(cli, arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "paper",  # on the New York map even a tiny run takes minutes
-    [pytest.param(each, marks=[pytest.mark.long] * ("gangnon" in each)) for each in PAPERS],
-)
+@pytest.mark.parametrize("paper", PAPERS)
 def test_a_tiny_reproduction_runs_every_study_and_agrees_with_the_print(cli, client, paper):
     skip_without("northeast", "new-york", "wisconsin")
     most = 2000 if paper == "abrams-2010" else 99
