@@ -131,3 +131,11 @@ def test_zones_that_share_a_threshold_lose_nothing(window, model):
     # At the highest floor that the best zone reaches, a threshold one too far would miss it.
     for row, level in zip(counts, expected, strict=True):
         assert method.statistics_above(Sample(row[None]), level) == pytest.approx(level, abs=1e-7)
+
+
+@pytest.mark.parametrize("direction", ["low", "both"])
+def test_totals_close_to_the_whole_population_lose_no_zone(direction):
+    map = replace(grid(4, 4), population=np.full(16, 10.0))
+    method = make_method(map, "bernoulli", direction=direction)
+    counts = np.random.default_rng(10).binomial(10, 0.98, (200, 16))
+    assert most_likely(method, counts)[0] == pytest.approx(every_zone(method, counts), abs=1e-9)

@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 import scanlab
+from scanlab.kernels.averages import BATCH
 from scanlab.kernels.exponential import exp
+from scanlab.maps.grid import grid
 from scanlab.methods.method import Sample
 from scanlab.methods.registry import STATISTICS
 from tests import reference
@@ -109,6 +111,18 @@ def test_averages_over_zones_equal_their_definitions(window, seed):
         assert alone.membership == pytest.approx(expected, abs=1e-8)
         cluster = np.unpackbits(restricted["members"][i, 0], count=len(map))
         assert cluster.tolist() == (expected >= 0.5 - 1e-9).tolist()
+
+
+@pytest.mark.parametrize("total", [300, 16_383, 16_384])
+def test_terms_from_the_table_give_the_bits_of_those_computed(total):
+    map = grid(5, 5)
+    method = make_method(map, statistic="walr", max_radius=0.5, direction="both")
+    counts = np.random.default_rng(3).multinomial(total, np.full(25, 0.04), BATCH + 50)
+    counts[0, :2] += np.array([1, -1]) * min(counts[0, 1], 300)  # beyond the table's reach
+    together, few = (method.most_likely(Sample(rows)) for rows in (counts, counts[:20]))
+    assert all(np.array_equal(together[name][:20], few[name]) for name in few)
+    alone = [first_cluster(method, row).statistic for row in counts[:20]]
+    assert few["statistic"][:, 0] == pytest.approx(alone, abs=1e-8)
 
 
 def test_the_posterior_risk_averages_the_one_cluster_fits():

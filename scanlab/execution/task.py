@@ -17,6 +17,8 @@ from scanlab.store.nodes import Damaged, Nodes
 from scanlab.study.cell import Cell
 
 _COUNTS_AT_ONCE = 1 << 22  # small enough for the allocator to reuse, and not map anew
+_MOST_COUNTS_AT_ONCE = 1 << 24
+_REPLICATES_TO_FILL_LANES = 512
 _REPLICATES_AT_ONCE = 1 << 14
 
 
@@ -71,7 +73,8 @@ def simulate(
 
 
 def block_size(map: Map) -> int:
-    return int(np.clip(_COUNTS_AT_ONCE // len(map) // 64 * 64, 512, _REPLICATES_AT_ONCE))
+    size = np.clip(_COUNTS_AT_ONCE // len(map), _REPLICATES_TO_FILL_LANES, _REPLICATES_AT_ONCE)
+    return int(max(min(size, _MOST_COUNTS_AT_ONCE // len(map)) // 64 * 64, 64))
 
 
 @lru_cache(maxsize=2)  # tasks come method by method

@@ -59,16 +59,21 @@ def tabulate(model: Likelihood, log_weights: Floats, total: int | None) -> Terms
     return terms
 
 
+def _debt(lane: Any) -> int:
+    """It must exceed the total, and their sum must still fit in a lane."""
+    return int(np.iinfo(lane).max // 2 + 1)
+
+
 def batch(counts: Ints, largest_zone: int, through: Ints | None = None) -> Batch:
     """With `through`, only the zones that hold that region of each data set are summed."""
     rows = np.minimum(np.arange(BATCH), len(counts) - 1)
     total = counts[rows].sum(axis=1, dtype=int32)
-    lane = np.int16 if total.max() < 1 << 14 else int32
+    lane = np.int16 if total.max() < _debt(np.int16) else int32
     packed, (running,) = aligned_rows(counts.shape[1], lane, BATCH), aligned_rows(1, lane, BATCH)
     packed[:] = counts[rows].T
     if through is not None:
         # A zone's count is negative until the region joins it and pays the debt.
-        running[:] = np.iinfo(lane).min // 2
+        running[:] = -_debt(lane)
         packed[through[rows], np.arange(BATCH)] -= running
     return Batch(
         counts=packed,

@@ -1,10 +1,12 @@
 """Fits the zones' quiet ranges to narrow lanes, of which a register holds the most.
 
-A lane holds a zone's count less a fixed amount, modulo the size of the lane's type.
-That tells the count as long as it is within half that size of expectation. It is, by induction:
-no quiet range extends beyond `reach` from expectation, so a count that strays further is seen,
-and one region moves it by at most `stride`. A data set that breaks either limit is given up, and
-walked again in wider lanes.
+A zone's quiet range is the counts with which it cannot reach a floor. A lane holds the count less
+a known deduction, modulo 256 if it has 8 bits. If a zone expects 300 cases and 290 are deducted,
+a lane that holds 25 means 315, or 59, or 571: the count is known if it is within 127 of 300.
+
+It is, by induction. No quiet range extends beyond `reach` from expectation, so a count that
+strays further is seen, and one more region moves it by at most `stride`. A data set that breaks
+either limit is given up, and walked again in wider lanes.
 """
 
 from typing import Any, NamedTuple
@@ -23,8 +25,8 @@ class Quiet(NamedTuple):
 
     steps: Ints  # [step, 2] start and width
     blocks: Ints  # [step // BLOCK, 2] the same, of what is quiet at all the block's steps
-    expected: Ints  # [step] a lane whose count is at expectation
-    usual: Ints  # [region] roughly the expected count
+    expected: Ints  # [step] what a lane holds when its count is at expectation
+    usual: Ints  # [region] its expected count, rounded
     deducted: Ints  # [region] from its count, as it enters a lane
     total: float  # that expectations are of
     half: int  # of the size of the lanes' type
@@ -32,10 +34,10 @@ class Quiet(NamedTuple):
     stride: int
 
 
-def limits(lane: Any, most: int) -> tuple[int, int]:
-    """The reach and the stride of lanes of this type, for totals up to `most`."""
+def reach_and_stride(lane: Any, most: int) -> tuple[int, int]:
+    """Of lanes of this type, for totals up to `most`. A zone varies more than a region does."""
     half = np.iinfo(lane).max // 2 + 1
-    if most < half:
+    if most < half:  # no count can stray
         return half - 1, half - 1
     return half * 5 // 8, half * 3 // 8 - 3  # 3 is for the rounding of expectations
 
@@ -50,13 +52,13 @@ def in_lanes(lane: Any, steps: int, usual: Ints, deducted: Ints, total: float, m
         deducted,
         total,
         np.iinfo(lane).max // 2 + 1,
-        *limits(lane, most),
+        *reach_and_stride(lane, most),
     )
 
 
 @kernel
 def fill(
-    classes: Ints, ranges: Ints, most: int, share: Floats, deducted: Ints, quiet: Quiet
+    classes: Ints, ranges: Ints, most: int, share: Floats, deductions: Ints, quiet: Quiet
 ) -> None:
     """From each step's class, the (start, width) of its quiet counts, and the sum deducted."""
     block_start = block_stop = 0
@@ -67,9 +69,9 @@ def fill(
         # An end that no count can pass is left wide, so as not to narrow the block's range.
         start = max(start, first) if first > 0 else start
         stop = min(stop, first + width) if first + width <= most else stop
-        start, stop = start - deducted[step], stop - deducted[step]
+        start, stop = start - deductions[step], stop - deductions[step]
         quiet.steps[step, 0], quiet.steps[step, 1] = start, max(stop - start, 0)
-        quiet.expected[step] = expected - deducted[step]
+        quiet.expected[step] = expected - deductions[step]
         block, within = step // uint64(BLOCK), step % uint64(BLOCK)
         block_start = max(block_start, start) if within else start
         block_stop = min(block_stop, stop) if within else stop

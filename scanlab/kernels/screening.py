@@ -26,9 +26,9 @@ class Neighbourhoods(NamedTuple):
 
 
 class Tolls(NamedTuple):
-    """For one floor and one direction. Gains are in whole units."""
+    """For one floor and one direction. Gains are in whole points."""
 
-    units_a_case: int  # negative for low counts
+    points_a_case: int  # negative for low counts
     by_region: Ints  # [band, region]
     needed: Ints  # [root, band] the least gain of a zone that is not quiet, or NEVER
 
@@ -44,22 +44,23 @@ def fill_needed(
     slopes: Floats,
     tolls: Tolls,
 ) -> None:
-    """From each step's class, and the (start, width) of its quiet counts. `slopes` are in units."""
-    high = tolls.units_a_case > 0
+    """From each step's class and its quiet counts' (start, width). `slopes` are in points."""
+    high = tolls.points_a_case > 0
     for root in range(roots.size - 1):
         least = tolls.needed[root]
         for step in range(roots[root], roots[root + 1]):
-            threshold = ranges[classes[step], 0] + (ranges[classes[step], 1] if high else -1)
-            # One unit less outweighs the rounding.
-            gain = threshold * tolls.units_a_case - slopes[band[step]] * share[step] - 1
+            start, width = ranges[classes[step], 0], ranges[classes[step], 1]
+            threshold = start + width if high else start - 1
+            # One point less outweighs the rounding.
+            gain = threshold * tolls.points_a_case - slopes[band[step]] * share[step] - 1
             if gain < least[band[step]] and 0 <= threshold <= most:
                 least[band[step]] = max(gain, 0)
 
 
 @inlined
-def _fill_gains(units: Ints, by_region: Ints, gains: Ints) -> None:
+def _fill_gains(points: Ints, by_region: Ints, gains: Ints) -> None:
     for region in range(by_region.size):
-        toll, cases, gain = by_region[region], units[region], gains[region]
+        toll, cases, gain = by_region[region], points[region], gains[region]
         for lane in range(LANES):
             gain[lane] = max(int32(cases[lane] - toll), int32(0))
 
@@ -79,23 +80,23 @@ def mark_doubtful(
     near: Neighbourhoods,
     counts: Ints,
     rows: Ints,
-    units: Ints,
+    points: Ints,
     gains: Ints,
     doubtful: Ints,
 ) -> None:
     """Set bit i % 64 of doubtful[root, i // 64] unless all the root's zones are quiet in rows[i].
 
-    `units` and `gains` ([region, lane]) are working space.
+    `points` and `gains` ([region, lane]) are working space.
     """
     for batch in range(doubtful.shape[1]):
         lanes = min(LANES, rows.size - batch * LANES)
         for lane in range(lanes):
             cases = counts[rows[batch * LANES + lane]]
             for region in range(cases.size):
-                units[region, lane] = cases[region] * tolls.units_a_case
+                points[region, lane] = cases[region] * tolls.points_a_case
         filled = ~uint64(0) >> uint64(LANES - lanes)
         for band in range(len(tolls.by_region)):
-            _fill_gains(units, tolls.by_region[band], gains)
+            _fill_gains(points, tolls.by_region[band], gains)
             for root in range(len(doubtful)):
                 if tolls.needed[root, band] != NEVER:
                     reaching = _reaching(near, root, gains, tolls.needed[root, band])

@@ -29,7 +29,8 @@ def first_count_to_reach(model: Likelihood, step: int, total: int, floor: float,
     while side * (reached - below) > 1:
         if tries >= 3 or side * (trial - below) <= 0 or side * (reached - trial) <= 0:
             trial = (below + reached) // 2
-        if two_sided_llr(model, step, trial, total) >= floor:
+        # A Bernoulli total beyond the population gives NaN, which must not pass for quiet.
+        if not two_sided_llr(model, step, trial, total) < floor:
             reached, trial = trial, trial - side
         else:
             below, trial = trial, trial + side

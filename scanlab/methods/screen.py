@@ -10,7 +10,7 @@ from scanlab.kernels.screening import NEVER, Neighbourhoods, Tolls, fill_needed,
 from scanlab.methods.setting import Setting
 
 _STEPS_A_ROOT = 100
-_MOST_UNITS = 1 << 30
+_MOST_POINTS = 1 << 30
 
 
 def worth_screening(setting: Setting) -> bool:
@@ -39,7 +39,7 @@ class Screen:
         )
 
     def tolls(self, classes: Ints, ranges: Ints, llr: float, most: int) -> list[Tolls]:
-        """For each direction, given the steps' quiet counts and the LLR typical of their ends."""
+        """For each direction, given the steps' quiet counts and the least LLR beyond them."""
         sides = [1] * self._model.high + [-1] * self._model.low
         return [
             self._tolls(classes, ranges, self._slopes(llr, most, side), most, side)
@@ -49,9 +49,9 @@ class Screen:
     def doubtful(self, tolls: list[Tolls], counts: Ints, rows: Ints) -> Ints:
         """[root, i // 64] a bit for each of rows[i] in which some zone may not be quiet."""
         marks = np.zeros((self._roots.size - 1, -(-rows.size // LANES)), np.uint64)
-        units, gains = (aligned_rows(counts.shape[1], lane) for lane in (np.int32, np.uint32))
+        points, gains = (aligned_rows(counts.shape[1], lane) for lane in (np.int32, np.uint32))
         for direction in tolls:
-            mark_doubtful(direction, self.near, counts, rows, units, gains, marks)
+            mark_doubtful(direction, self.near, counts, rows, points, gains, marks)
         return marks
 
     def _slopes(self, llr: float, total: int, side: int) -> Floats:
@@ -61,12 +61,12 @@ class Screen:
         return np.asarray(np.maximum(total + side * spread - 2 * llr / 3, 0))
 
     def _tolls(self, classes: Ints, ranges: Ints, slopes: Floats, most: int, side: int) -> Tolls:
-        units_a_case = side * max(_MOST_UNITS // (most + 1), 1)
+        points_a_case = side * max(_MOST_POINTS // (most + 1), 1)
         # Capped so that a band's gains add up within 32 bits.
-        slopes = np.maximum(slopes * units_a_case, -_MOST_UNITS)
-        by_region = np.minimum(np.floor(np.outer(slopes, self._region_share)), _MOST_UNITS)
+        slopes = np.maximum(slopes * points_a_case, -_MOST_POINTS)
+        by_region = np.minimum(np.floor(np.outer(slopes, self._region_share)), _MOST_POINTS)
         needed = np.full((self._roots.size - 1, slopes.size), NEVER)
-        tolls = Tolls(units_a_case, by_region.astype(np.int32), needed)
+        tolls = Tolls(points_a_case, by_region.astype(np.int32), needed)
         fill_needed(
             self._roots, classes, ranges, most, self._model.share, self._band, slopes, tolls
         )

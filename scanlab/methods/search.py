@@ -50,7 +50,7 @@ class Search:
     def maxima_above(self, counts: Ints, level: float) -> Floats:
         """The same scores, where they are at least `level`. One walk settles it."""
         data = data_sets(counts)
-        self._walker.walk(data, np.arange(len(counts)), level)
+        self._walker.walk_once(data, level)
         return data.best_score
 
     def _span(self, rung: int) -> tuple[float, float]:

@@ -34,11 +34,8 @@ class Thresholds:
         self, floor: float, fewest: int, most: int, lane: Any
     ) -> tuple[quiet.Quiet, list[Tolls]]:
         """For totals from `fewest` to `most`, in lanes of this type."""
-        zones, units, share = (
-            self._setting.zones,
-            self._setting.units,
-            self._setting.likelihood.share,
-        )
+        zones, units = self._setting.zones, self._setting.units
+        share = self._setting.likelihood.share
         ranges, least_llr = self._ranges(floor - _MARGIN, fewest, most)
         total = (fewest + most) / 2
         usual = np.rint(total * (units / units.sum())).astype(np.int32)
@@ -47,18 +44,20 @@ class Thresholds:
             deducted, sums = np.zeros_like(usual), np.zeros(share.size, np.int64)
         else:
             deducted, sums = usual, zones.sums(usual)
-        limits = quiet.in_lanes(lane, share.size, usual, deducted, total, most)
-        quiet.fill(self._class, ranges, most, share, sums, limits)
+        fitted = quiet.in_lanes(lane, share.size, usual, deducted, total, most)
+        quiet.fill(self._class, ranges, most, share, sums, fitted)
         if self.screen is None:
-            return limits, []
-        return limits, self.screen.tolls(self._class, ranges, min(max(least_llr, 0), most), most)
+            return fitted, []
+        llr = min(max(least_llr, 0), most)  # finite, whatever the floor
+        return fitted, self.screen.tolls(self._class, ranges, llr, most)
 
     @cached_property
     def _class(self) -> Ints:
-        """[step] evenly spaced in √share, as a count's spread is. Class 0 is always quiet."""
+        """[step] evenly spaced in √share, as a count's spread is."""
         zones, share = self._setting.zones, self._setting.likelihood.share
         if not self._in_classes:
             return np.arange(share.size, dtype=np.uint32)
+        # Class 0 is of the steps that are always quiet.
         can_depart = zones.is_zone & (share > 0) & (share < 1)
         return np.asarray(np.ceil(np.sqrt(share) * _CLASSES) * can_depart, np.uint32)
 
@@ -89,7 +88,8 @@ class Thresholds:
             fill_quiet_ranges(
                 model, np.ones(classes, bool), np.full(classes, floor), fewest, most, ranges
             )
-        return np.column_stack([low[:, 0], np.maximum(high[:, 1] - low[:, 0], 0)]), floor
+        start, stop = low[:, 0], high.sum(axis=1)
+        return np.column_stack([start, np.maximum(stop - start, 0)]), floor
 
 
 def _with_shares(model: Likelihood, share: Floats) -> Likelihood:

@@ -1,20 +1,21 @@
 """Walks data sets over the zones at a given floor, in the narrowest lanes that hold them."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from scanlab.arrays import Ints
-from scanlab.kernels import quiet
 from scanlab.kernels.crossings import workspace
 from scanlab.kernels.likelihood import Adjustment
+from scanlab.kernels.quiet import reach_and_stride
 from scanlab.kernels.walk import DataSets, Pass, walk, walk_screened
 from scanlab.methods.setting import Setting
 from scanlab.methods.thresholds import Thresholds
 
-_CACHE_BYTES = 100_000_000
+_STEPS_CACHED = 25_000_000  # each takes 3.25 lanes: 80 MB in all with 8 bits, 160 MB with 16
 _DEVIATIONS_TO_HOLD = 4.5
 
 
@@ -26,24 +27,29 @@ class Walker:
         self._largest_region = float(setting.baseline.max() / setting.baseline.sum())
         thresholds = Thresholds(setting, adjustment)
         self.screen = thresholds.screen
-        entries = max(4, _CACHE_BYTES // (4 * self._zones.region.size + 1))
+        entries = max(4, _STEPS_CACHED // (self._zones.region.size + 1))
         self._thresholds = lru_cache(entries)(thresholds.at)
-        self._passing_thresholds = lru_cache(1)(thresholds.at)
+        self._latest_thresholds = lru_cache(1)(thresholds.at)
 
-    def walk(
+    def walk(self, data: DataSets, rows: Ints, floor: float, ceiling: float) -> None:
+        """Update these data sets' best zones, from those that reach the floor.
+
+        A data set that reaches the ceiling drops out.
+        """
+        self._walk(self._thresholds, data, rows, floor, ceiling)
+
+    def walk_once(self, data: DataSets, floor: float) -> None:
+        """All the data sets, at a floor whose thresholds are not worth keeping."""
+        self._walk(self._latest_thresholds, data, np.arange(data.total.size), floor, math.inf)
+
+    def _walk(
         self,
+        thresholds: Callable[..., Any],
         data: DataSets,
         rows: Ints,
         floor: float,
-        ceiling: float = math.inf,
+        ceiling: float,
     ) -> None:
-        """Update these data sets' best zones, from those that reach the floor.
-
-        A data set that reaches the ceiling drops out. A floor without one is not expected to
-        recur.
-        """
-        tree = self._zones.tree
-        thresholds = self._thresholds if ceiling < math.inf else self._passing_thresholds
         rows = rows.view(np.uint64)
         totals = data.total[rows]
         for fewest, most in self._ranges_of_totals(data.total):
@@ -51,8 +57,8 @@ class Walker:
             for lane in self._lane_types(most):
                 if left.size == 0:
                     break
-                limits, tolls = thresholds(floor, fewest, most, lane)
-                task = Pass(tree, self._model, self._adjustment, limits, ceiling)
+                quiet, tolls = thresholds(floor, fewest, most, lane)
+                task = Pass(self._zones.tree, self._model, self._adjustment, quiet, ceiling)
                 space = workspace(self._zones.regions, self._largest_zone, lane)
                 if self.screen is None:
                     walk(task, data, left, space)
@@ -71,7 +77,7 @@ class Walker:
         return [
             lane
             for lane in (np.uint8, np.uint16, np.uint32)
-            if all(np.greater(quiet.limits(lane, total), (zone, region)))
+            if all(np.greater(reach_and_stride(lane, total), (zone, region)))
         ]
 
     def _ranges_of_totals(self, totals: Ints) -> list[tuple[int, int]]:
@@ -83,5 +89,5 @@ class Walker:
             return [(int(total), int(total)) for total in totals[:1]]
         scale = 16 * self._largest_share / (1 - self._largest_share)
         edges = np.unique(np.ceil(np.arange(math.sqrt(scale * totals.max()) + 3) ** 2 / scale))
-        bands = np.unique(np.searchsorted(edges, totals, side="right"))
-        return [(int(edges[band - 1]), int(edges[band]) - 1) for band in bands]
+        above = np.unique(np.searchsorted(edges, totals, side="right"))
+        return [(int(edges[edge - 1]), int(edges[edge]) - 1) for edge in above]
