@@ -43,7 +43,7 @@ class Search:
             rung[rows[higher]] = np.maximum(self._rung(best[higher]), now + 1)
         if len(counts):
             # A second walk costs less where most roots are screened out.
-            sent_down = 0.5 if self._walker.screen is None else 0.75
+            sent_down = 0.35 if self._walker.screen is None else 0.75
             self._first_rung = int(np.quantile(self._rung(data.best_score), sent_down))
         return data.best_score, data.best_step
 
