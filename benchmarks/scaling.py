@@ -34,7 +34,7 @@ methods.scan = { window = "flexible", max_regions = 30 }
 
 
 def growth() -> None:
-    for side, replicates in ((25, 200_000), (25, 2_000_000), (79, 200_000)):
+    for side, replicates in ((25, 1_000_000), (25, 10_000_000), (79, 1_000_000)):
         study = GRID.format(side=side, cases=side**2)
         zones = len(list_zones("circular", grid(side, side), Bounds(max_regions=100)))
         compile_kernels(study)

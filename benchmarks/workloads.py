@@ -26,10 +26,10 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    "W1": Workload("northeast", 600, 2_500_000, 19_999),
-    "W2": Workload("northeast", 60_000, 1_500_000, 9999),
-    "W3": Workload("new-york", 592, 500_000, 4999, radius=20),
+    "W1": Workload("northeast", 600, 10_000_000, 49_999),
+    "W2": Workload("northeast", 60_000, 6_000_000, 29_999),
+    "W3": Workload("new-york", 592, 3_000_000, 9999, radius=20),
     # rflexscan slows as its replicates grow, so it is timed where it is quickest.
-    "W4": Workload("northeast", 600, 300_000, 99, flexible_regions=15),
-    "W5": Workload("northeast", 600, 2_000_000, 99, model="bernoulli"),
+    "W4": Workload("northeast", 600, 2_000_000, 99, flexible_regions=15),
+    "W5": Workload("northeast", 600, 10_000_000, 99, model="bernoulli"),
 }
