@@ -29,7 +29,7 @@ def second_worker(folder: Path) -> None:
         settings = ["--workers", workers, "--set", f"null.replicates={replicates}"]
         return watched(run_command(f"{workers}-{replicates}.zarr", *settings), cwd=folder).seconds
 
-    one, two = (seconds(workers, 16 << 19) - seconds(workers, 999) for workers in (1, 2))
+    one, two = (seconds(workers, 64 << 19) - seconds(workers, 999) for workers in (1, 2))
     print(f"One worker {one:.1f} s, two {two:.1f} s, without starting: {one / two:.2f} times")
 
 

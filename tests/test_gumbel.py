@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from scanlab.measures import attained_alpha, gumbel_values, p_values
 from tests import reference
-from tests.helpers import Z
+from tests.helpers import Z, run, small_study
 from tests.test_measures import assert_errors_are_honest
 
 
@@ -59,3 +59,21 @@ def test_plain_monte_carlo_attains_alpha():
     plain = mean.sel(distribution="monte-carlo")
     assert abs(plain.estimate.item() - 0.05) < Z * plain.mcse.item()
     assert plain.deviation.item() == pytest.approx(stats.beta(5, 95).std(), rel=Z / np.sqrt(1000))
+
+
+def chance_that_a_region_exceeds(limit, total, expected):
+    """Exactly: a multinomial is independent Poisson counts, given their sum."""
+    cases, sums = np.arange(total + 1), np.ones(1)
+    for mean in expected:
+        llr = special.rel_entr(cases, mean) + special.rel_entr(total - cases, total - mean)
+        allowed = (cases <= mean) | (llr <= limit)
+        sums = np.convolve(sums, stats.poisson.pmf(cases, mean) * allowed)
+    return 1 - sums[total] / stats.poisson.pmf(total, total)
+
+
+def test_the_null_of_single_regions_has_the_exact_tail(client, tmp_path):
+    study = small_study(null={"replicates": 200_000}, methods={"single": {"max_regions": 1}})
+    null = run(study, tmp_path / "store.zarr", client).replicates("single").statistic.values[:, 0]
+    for limit in (2, 4, 6, 9):
+        exact = chance_that_a_region_exceeds(limit, 90, np.full(30, 3.0))
+        assert abs(np.mean(null > limit) - exact) < Z * np.sqrt(exact * (1 - exact) / null.size)
