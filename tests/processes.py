@@ -1,6 +1,7 @@
 """Starts scanlab as a real process, and watches or kills it."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -74,6 +75,17 @@ def started(*arguments, program=SCANLAB, **options):
                 for each in [*process.children(recursive=True), process]:
                     with suppress(psutil.NoSuchProcess):
                         each.kill()
+
+
+@contextmanager
+def paused_midway(driver, store):
+    """Holds a run still while it is inspected: a quick machine would finish it meanwhile."""
+    wait_until(lambda: len(finished_records(store)) >= 3)
+    os.killpg(driver.pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.killpg(driver.pid, signal.SIGCONT)
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from tests.processes import (
     is_alive,
     listening,
     own_scheduler,
+    paused_midway,
     started,
     wait_until,
 )
@@ -52,9 +53,9 @@ def test_a_stopped_driver_leaves_no_worker_and_resumes(
     long_study, store, assert_resumes, sent, code, message
 ):
     with started("run", long_study, "--out", store) as driver:
-        wait_until(lambda: len(finished_records(store)) >= 3)
-        family = [driver, *driver.children(recursive=True)]
-        addresses = listening(family)
+        with paused_midway(driver, store):
+            family = [driver, *driver.children(recursive=True)]
+            addresses = listening(family)
         # Ctrl-C reaches the whole group; kill is aimed at the driver alone.
         (os.killpg if sent == signal.SIGINT else os.kill)(driver.pid, sent)
         _, errors = driver.communicate(timeout=60)
@@ -111,9 +112,9 @@ def test_a_store_killed_at_birth_is_taken_over(store, assert_resumes):
 @pytest.mark.slow
 def test_a_killed_worker_is_replaced(long_study, store, undisturbed):
     with started("run", long_study, "--out", store, "--workers", 1, "--no-report") as driver:
-        wait_until(lambda: len(finished_records(store)) >= 3)
-        max(driver.children(), key=lambda child: child.memory_info().rss).kill()
-        survived = file_times(store, "outcomes/*/*/completion/c.*")
+        with paused_midway(driver, store):
+            max(driver.children(), key=lambda child: child.memory_info().rss).kill()
+            survived = file_times(store, "outcomes/*/*/completion/c.*")
         _, errors = driver.communicate(timeout=120)
     assert driver.returncode == 0, errors
     assert len(survived) < 60

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tests.helpers import SCANLAB, stored_outcomes
-from tests.processes import finished_records, listening, started, wait_until
+from tests.processes import finished_records, listening, paused_midway, started, wait_until
 
 pytestmark = [
     pytest.mark.slow,
@@ -31,12 +31,12 @@ def test_a_cancelled_job_is_replaced_and_the_results_are_those_of_a_local_run(
     with started(
         "run", long_study, "--out", store, *options, cwd=tmp_path, env=environment
     ) as driver:
-        wait_until(lambda: len(finished_records(store)) >= 3)
-        (job,) = jobs("running")
-        workers = [p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == str(tmp_path)]
-        addresses = listening(workers)
-        subprocess.run(["scancel", "--signal=KILL", "--full", job], check=True)
-        done_by_then = len(finished_records(store))
+        with paused_midway(driver, store):
+            (job,) = jobs("running")
+            workers = [p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == str(tmp_path)]
+            addresses = listening(workers)
+            subprocess.run(["scancel", "--signal=KILL", "--full", job], check=True)
+            done_by_then = len(finished_records(store))
         _, errors = driver.communicate(timeout=240)
     assert driver.returncode == 0, errors
     assert done_by_then < 60
