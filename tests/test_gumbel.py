@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 from scanlab.measures import attained_alpha, gumbel_values, p_values
 from tests import reference
@@ -65,8 +65,8 @@ def chance_that_a_region_exceeds(limit, total, expected):
     """Exactly: a multinomial is independent Poisson counts, given their sum."""
     cases, sums = np.arange(total + 1), np.ones(1)
     for mean in expected:
-        llr = special.rel_entr(cases, mean) + special.rel_entr(total - cases, total - mean)
-        allowed = (cases <= mean) | (llr <= limit)
+        split = [mean, total - mean]
+        allowed = [reference.llr([0], [n, total - n], split) <= limit for n in cases.tolist()]
         sums = np.convolve(sums, stats.poisson.pmf(cases, mean) * allowed)
     return 1 - sums[total] / stats.poisson.pmf(total, total)
 
