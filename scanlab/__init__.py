@@ -8,7 +8,7 @@ from scanlab.errors import InputError, UnfinishedError
 if TYPE_CHECKING:
     from scanlab.api import detect, open, run
     from scanlab.maps.map import Map
-    from scanlab.results.results import Results
+    from scanlab.report.results import Results
     from scanlab.study.study import Study
 
 __version__ = "0.1.0"
@@ -17,7 +17,7 @@ __all__ = ["InputError", "Map", "Results", "Study", "UnfinishedError", "detect",
 # Imported on first use, so that `scanlab --help` does not wait for numba and Dask.
 _HOMES = {
     "Map": "scanlab.maps.map",
-    "Results": "scanlab.results.results",
+    "Results": "scanlab.report.results",
     "Study": "scanlab.study.study",
     "detect": "scanlab.api",
     "open": "scanlab.api",

@@ -11,9 +11,9 @@ from scanlab.execution.resources import Resources, shard_of
 from scanlab.execution.runner import execute, execute_here
 from scanlab.execution.workload import Workload
 from scanlab.maps.map import Map
+from scanlab.report.results import Results
 from scanlab.results.detection import check_table, detection_tables
 from scanlab.results.evidence import Evidence
-from scanlab.results.results import Results
 from scanlab.store.nodes import Nodes
 from scanlab.study.naming import slug
 from scanlab.study.study import Study

@@ -12,7 +12,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationError,
     model_validator,
 )
@@ -45,8 +47,12 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
+
+
 def _as_list(value: Any) -> Any:
-    return value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
+    return value if is_list(value) else [value]
 
 
 def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
@@ -80,6 +86,12 @@ RegionId = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str |
 Several = Annotated[
     tuple[T, ...], BeforeValidator(_as_list), AfterValidator(_distinct), _OneOrList()
 ]
+_ONE, _LIST = "<one>", "<list>"
+# The same, where one value stays as it is and a list of any length is a sweep.
+Swept = Annotated[
+    Annotated[T, Tag(_ONE)] | Annotated[tuple[T, ...], AfterValidator(_distinct), Tag(_LIST)],
+    Discriminator(lambda value: _LIST if is_list(value) else _ONE),
+]
 
 
 def one_of(name: str, choices: Iterable[str]) -> str:
@@ -92,7 +104,7 @@ def one_of(name: str, choices: Iterable[str]) -> str:
 def explain(error: ValidationError) -> str:
     """The first problem that pydantic found, as 'key: what is wrong'."""
     problem = error.errors()[0]
-    where = problem["loc"]
+    where = [part for part in problem["loc"] if part not in (_ONE, _LIST)]
     # The position in a list is noise where the list holds plain values.
     where = where[:-1] if where and isinstance(where[-1], int) else where
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where)

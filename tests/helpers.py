@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scanlab.study.cell import MethodRecord
 
 import scanlab
 from scanlab.maps.catalogue import CATALOGUE
@@ -18,7 +19,6 @@ from scanlab.maps.downloads import on_disk
 from scanlab.methods.analysis import method_class
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.registry import STATISTICS
-from scanlab.study.cell import MethodRecord
 from scanlab.study.plan import build_method
 
 # Statistical tests allow this many standard errors: a chance of 6e-5 for each comparison.

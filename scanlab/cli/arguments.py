@@ -22,6 +22,14 @@ Workers = Annotated[int | None, Option(help="How many workers. By default one pe
 Cluster = Annotated[str | None, Option(help="A cluster config: a file, or a bundled name.")]
 Scheduler = Annotated[str | None, Option(help="A running Dask scheduler: address or JSON file.")]
 MaxTime = Annotated[str | None, Option(help="Stop cleanly within this, such as 45m or 12:00:00.")]
+Conditions = Annotated[
+    list[str] | None,
+    Option(
+        "--where",
+        metavar="KEY=VALUE",
+        help="Select by a key, as in max_share=0.5. May be repeated.",
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     Option(
@@ -52,6 +60,21 @@ def overrides(settings: list[str] | None) -> tuple[dict[str, Any], dict[str, Any
             value = text
         (cluster if key.startswith("cluster.") else study)[key.removeprefix("cluster.")] = value
     return study, cluster
+
+
+def conditions(given: list[str] | None) -> dict[str, list[str]]:
+    """A key that is given twice may have either value.
+
+    >>> conditions(["size=1", "size = 4", "centre=007"])
+    {'size': ['1', '4'], 'centre': ['007']}
+    """
+    values: dict[str, list[str]] = {}
+    for condition in given or ():
+        key, equals, value = (part.strip() for part in condition.partition("="))
+        if not (key and equals):
+            raise InputError(f"--where takes KEY=VALUE, not {condition!r}.")
+        values.setdefault(key, []).append(value)
+    return values
 
 
 def indices(listed: str | None) -> Iterator[int] | None:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,6 +11,7 @@ from typer import Argument, Context, Exit, Option, Typer
 import scanlab
 from scanlab.cli.arguments import (
     Cluster,
+    Conditions,
     Format,
     MaxTime,
     Scheduler,
@@ -17,6 +19,7 @@ from scanlab.cli.arguments import (
     Store,
     StudyName,
     Workers,
+    conditions,
     indices,
     overrides,
     resumable,
@@ -78,26 +81,28 @@ def run(
         max_time=max_time,
     )
     from scanlab import api
-    from scanlab.report import stocktaking
-    from scanlab.report.formats import FORMATS
+    from scanlab.report import terminal
 
+    # Only a table for reading shares standard output with anything else.
+    tell = print if format == "text" else log.info
     loaded = scanlab.Study.from_file(study, overrides=study_keys)
     if dry_run:
-        print(stocktaking.dry_run(api.assess(loaded, out, resources), resources))
+        from scanlab.report.dry_run import forecast
+
+        work = api.assess(loaded, out, resources)
+        outlook = forecast(work, resources)
+        print(terminal.stock(work.ledger, work.stocks, format, sys.argv[1:], planned=True))
+        tell(f"\n{outlook}")
         return
     with resumable():
         results = api.run_with(loaded, out, resources)
     if shard is not None:
         log.info("Shard %s is done. `scanlab status %s` tells of the rest.", shard, results.store)
         return
-    print(FORMATS[format](results.table("power")), flush=True)
-    # Only a table for reading shares standard output with anything else.
-    tell = print if format == "text" else log.info
+    print(terminal.power(results, format), flush=True)
     tell(f"\nStore:  {results.store}")
     if report:
-        from scanlab.report.study_report import write_report
-
-        tell(f"Report: {write_report(results)}")
+        tell(f"Report: {results.report()}")
     raise Exit(int(results.caveat is not None))
 
 
@@ -108,13 +113,13 @@ def status(
     format: Format = "text",
 ) -> None:
     """Show done, missing and failed work. Exit 0 only when complete."""
-    from scanlab.report import stocktaking
-    from scanlab.report.formats import FORMATS
+    from scanlab.report import stocktaking, terminal
     from scanlab.store.survey import survey
 
     found = survey(store, verify=verify)
-    print(FORMATS[format](stocktaking.stock_table(found.stocks)))
-    (print if format == "text" else log.info)("\n" + stocktaking.verdict(found))
+    print(terminal.stock(found.ledger, found.stocks, format, sys.argv[1:], planned=False))
+    verdict = stocktaking.verdict(found, brief=format == "text")
+    (print if format == "text" else log.info)(f"\n{verdict}")
     raise Exit(int(not found.is_complete))
 
 
@@ -126,6 +131,10 @@ def table(
         str, Argument(help="Such as power. `scanlab list` shows them all.")
     ] = "power",
     format: Format = "text",
+    where: Conditions = None,
+    over: Annotated[
+        list[str] | None, Option(metavar="KEY", help="Average over a key, such as centre.")
+    ] = None,
     alpha: Annotated[list[float] | None, Option(help="Levels in place of the study's.")] = None,
     w_minus: Annotated[str | None, Option(help="Penalty per missed region. Default 1/s.")] = None,
     w_plus: Annotated[str | None, Option(help="Penalty per false region. Default w-minus.")] = None,
@@ -136,6 +145,9 @@ def table(
     cost_minus: Annotated[float | None, Option(help="Cost per missed region. Default 1.")] = None,
     cost_plus: Annotated[float | None, Option(help="Cost per false region. Default 1.")] = None,
     located: Annotated[bool | None, Option("--located", help="Compare located power.")] = None,
+    interval: Annotated[
+        bool | None, Option("--interval", help="Add a comparison's 95% interval.")
+    ] = None,
     radius: Annotated[list[float] | None, Option(help="For cluster-power-map.")] = None,
     relative_risk: Annotated[float | None, Option(help="For cluster-power-map.")] = None,
     rank: Annotated[list[int] | None, Option(help="For gumbel-quantiles; 1 is the worst.")] = None,
@@ -151,9 +163,11 @@ def table(
     given = {
         name: value
         for name, value in context.params.items()
-        if name not in ("store", "measure", "format", "alpha") and value not in (None, (), [])
+        if name not in ("store", "measure", "format", "alpha", "where")
+        and value not in (None, (), [])
     }
-    print(FORMATS[format](scanlab.Results(store, alpha=alpha).table(measure, **given)))
+    results = scanlab.Results(store, alpha=alpha)
+    print(FORMATS[format](results.table(measure, where=conditions(where), **given)))
 
 
 @app.command()
@@ -164,9 +178,7 @@ def report(
     figure_format: Annotated[Literal["png", "svg", "pdf"], Option(help="Of those files.")] = "png",
 ) -> None:
     """Write one self-contained HTML page."""
-    from scanlab.report.study_report import write_report
-
-    print(write_report(scanlab.Results(store), out, figures=figures, format=figure_format))
+    print(scanlab.Results(store).report(out, figures=figures, figure_format=figure_format))
 
 
 @app.command()
@@ -175,6 +187,7 @@ def export(
     alternative: Annotated[str | None, Option(help="By default the null.")] = None,
     relative_risk: Annotated[float | None, Option(help="If there are several.")] = None,
     cases: Annotated[float | None, Option(help="If there are several.")] = None,
+    where: Conditions = None,
     replicates: Annotated[str | None, Option(help="From 0, as in 17 or 0-99,250.")] = None,
     out: Annotated[
         Path | None, Option(help="A .csv or .npy file. By default CSV is printed.")
@@ -184,7 +197,11 @@ def export(
     from scanlab.report import exports
 
     counts = scanlab.Results(store).counts(
-        alternative, relative_risk=relative_risk, cases=cases, replicates=indices(replicates)
+        alternative,
+        relative_risk=relative_risk,
+        cases=cases,
+        where=conditions(where),
+        replicates=indices(replicates),
     )
     if out is None:
         print(exports.counts_as_csv(counts))

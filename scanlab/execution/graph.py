@@ -14,11 +14,11 @@ from typing import Any
 
 from distributed import Client, Future
 
-from scanlab.errors import RESUME, UnfinishedError
+from scanlab.errors import RESUME, MethodError, UnfinishedError
 from scanlab.execution.checks import check_scheduler, check_workers
 from scanlab.execution.progress import Progress
 from scanlab.execution.task import Task, compute_chunk
-from scanlab.execution.workload import Workload
+from scanlab.execution.workload import Effort, Workload
 from scanlab.redaction import described
 from scanlab.store import failures
 
@@ -36,9 +36,9 @@ class Feeder:
     ) -> None:
         self._workload, self._client, self._progress = workload, client, progress
         self._waiting = workload.tasks()
-        self._running: dict[Future[int], tuple[Task, int]] = {}
+        self._running: dict[Future[int], tuple[Task, Effort]] = {}
         self._ended: SimpleQueue[Future[int]] = SimpleQueue()
-        self._calibrations: dict[str | None, list[Future[int]]] = {}
+        self._calibrations: dict[str, list[Future[int]]] = {}  # by series
         self._threads: dict[str, int] = {}  # by checked worker
         self._most_workers = most_workers
         self._last_roll_call = self._last_reminder = -float("inf")
@@ -80,27 +80,31 @@ class Feeder:
         """Submit tasks until the window is full, and tell whether any is left to wait for."""
         # Counting workers yet to come is what lets an adaptive deployment see the need for them.
         window = _TASKS_A_THREAD * max(sum(self._threads.values()), self._most_workers)
-        for task, lacking in islice(self._waiting, max(window - len(self._running), 0)):
-            needs = self._calibrations.get(task.cell.calibration_key, [])
+        for task, effort in islice(self._waiting, max(window - len(self._running), 0)):
+            calibration = task.recipes[0].calibration
+            needs = self._calibrations.get(calibration.series.key, []) if calibration else []
             future = self._client.submit(compute_chunk, task, *needs, pure=False, retries=RETRIES)
-            if task.cell.scenario.role == "calibration":
-                self._calibrations.setdefault(task.cell.key, []).append(future)
-            self._running[future] = task, lacking
+            if task.series[0].role == "calibration":
+                self._calibrations.setdefault(task.series[0].key, []).append(future)
+            self._running[future] = task, effort
             future.add_done_callback(self._ended.put)
         return bool(self._running)
 
     def _settle(self, future: Future[int]) -> None:
-        task, lacking = self._running.pop(future)
+        task, effort = self._running.pop(future)
         if future.cancelled():
             raise ConnectionError("it dropped a task")
         if future.status != "error":
-            self._progress.advance(lacking, lacking * self._workload.plan.seconds[task.cell.key])
+            self._progress.advance(*effort)
             return
         error: Any = future.exception()
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             raise UnfinishedError(f"The store's disk is full. Make room. {RESUME}")
-        self.failed.append(f"{task.cell.label}, chunk {task.chunk}: {described(error)}")
+        # A method's error names the very scenario.
+        named = isinstance(error, MethodError)
+        self.failed.append(str(error) if named else f"{task.label}: {described(error)}")
         if len(self.failed) == 1:
             log.warning("A chunk failed, and the rest go on. %s", self.failed[0])
         with suppress(OSError):  # the store may be the very thing that is failing
-            failures.record(self._workload.nodes, task.cell, task.chunk, described(error))
+            for series in task.series:
+                failures.record(self._workload.nodes, series, task.spot, described(error))

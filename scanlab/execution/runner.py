@@ -2,21 +2,25 @@
 
 import errno
 import logging
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
 
-from scanlab.errors import InputError, UnfinishedError
+from scanlab.errors import RESUME, InputError, UnfinishedError, listing
 from scanlab.execution.progress import showing
 from scanlab.execution.resources import Resources
 from scanlab.execution.task import compute_chunk
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
-from scanlab.store import extension
 
 log = logging.getLogger(__name__)
 
 
 def _ready_the_store(workload: Workload) -> None:
     try:
-        extension.apply(workload.nodes, workload.plan, workload.manifest)
+        workload.extension.apply()
     except OSError as error:
         message = f"{workload.nodes.location}: cannot be written: {described(error)}"
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
@@ -25,35 +29,57 @@ def _ready_the_store(workload: Workload) -> None:
 
 
 def execute_here(workload: Workload) -> None:
-    """In this process: for work that would be over before workers had started."""
+    """In this process: for nulls at a fixed total that would be over before workers had started."""
     _ready_the_store(workload)
     for task, _ in workload.tasks():
-        with task.cell.named_in_errors():
-            compute_chunk(task)
+        compute_chunk(task)
 
 
 def execute(workload: Workload, resources: Resources) -> None:
-    """Raises `UnfinishedError` if any of the work is left."""
+    """Raises `UnfinishedError` if any of the work is left.
+
+    Where the total varies there are two rounds, since the first nulls tell which others are needed.
+    """
     _ready_the_store(workload)
-    to_do, tasks = workload.replicates_to_do, workload.task_count
-    done = workload.replicates_done
-    log.info(
-        f"{to_do:,} replicates to compute in {tasks:,} tasks; {done:,} are already in the store."
-    )
-    if not tasks:
+    log.info(f"{_to_do(workload)}; {workload.replicates_done:,} are already in the store.")
+    most_tasks = workload.task_count + math.ceil(workload.possible_nulls.seconds)
+    with ExitStack() as stack:
+        client = cache(lambda: stack.enter_context(resources.connected(most_tasks)))
+        _compute(workload, resources, client)
+        if workload.discrete is not None:
+            return
+        workload = workload.reassessed()
+        if workload.discrete is None:
+            raise UnfinishedError(f"Some nulls could not be read back from the store. {RESUME}")
+        _ready_the_store(workload)
+        if workload.task_count:
+            keys = [stock.series.method for crew in workload.crews for stock in crew]
+            methods = dict.fromkeys(workload.plan.methods[key].name for key in keys)
+            log.info(
+                f"Critical values cannot safely be interpolated for {listing(methods)}, so more "
+                f"totals get nulls of their own: {_to_do(workload)}."
+            )
+        _compute(workload, resources, client)
+
+
+def _to_do(workload: Workload) -> str:
+    return f"{workload.replicates_to_do:,} replicates to compute in {workload.task_count:,} tasks"
+
+
+def _compute(workload: Workload, resources: Resources, client: Callable[[], Any]) -> None:
+    if not workload.task_count:
         return
     from scanlab.execution.graph import RETRIES, Feeder
 
     most_workers = resources.deployment.workers if resources.deployment else 1
-    with (
-        resources.connected(tasks) as client,
-        showing(to_do, workload.rough_seconds, visible=resources.progress) as progress,
-    ):
-        feeder = Feeder(workload, client, progress, most_workers)
+    connected, to_do = client(), workload.replicates_to_do
+    with showing(to_do, workload.rough_seconds, visible=resources.progress) as progress:
+        feeder = Feeder(workload, connected, progress, most_workers)
         feeder.run(resources.deadline)
     if feeder.failed:
         raise UnfinishedError(
-            f"{len(feeder.failed):,} of {tasks:,} chunks failed, each after {RETRIES} retries; the "
-            f"rest are stored. The first: {feeder.failed[0]}\nSee them all with `scanlab status "
-            f"{workload.nodes.location}`. Mend the cause, and run again to compute only those."
+            f"{len(feeder.failed):,} of {workload.task_count:,} chunks failed, each after "
+            f"{RETRIES} retries; the rest are stored. The first: {feeder.failed[0]}\nSee them all "
+            f"with `scanlab status {workload.nodes.location}`. Mend the cause, and run again to "
+            "compute only those."
         )

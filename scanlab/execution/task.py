@@ -1,85 +1,129 @@
-"""The work that a worker does: draw a chunk of replicates, analyse them, store the outcomes."""
+"""The work that a worker does: draw a chunk's data sets, apply methods, store the outcomes."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from scanlab.arrays import Ints
-from scanlab.maps.map import Map
-from scanlab.methods.analysis import analysis
-from scanlab.methods.method import Method, Sample
-from scanlab.methods.outcomes import Outcomes
+from scanlab.errors import MethodError
+from scanlab.execution.simulation import Stretch, blocks, simulate
+from scanlab.methods.analysis import Role
+from scanlab.methods.team import Team
 from scanlab.store import chunks
+from scanlab.store.chunks import Chunk
 from scanlab.store.fixed import ArrayRecord, read_datasets
-from scanlab.store.loading import Recipe, load_method
+from scanlab.store.loading import Recipe, load_methods
 from scanlab.store.nodes import Damaged, Nodes
-from scanlab.study.cell import Cell
-
-_COUNTS_AT_ONCE = 1 << 22  # small enough for the allocator to reuse, and not map anew
-_MOST_COUNTS_AT_ONCE = 1 << 24
-_REPLICATES_TO_FILL_LANES = 512
-_REPLICATES_AT_ONCE = 1 << 14
+from scanlab.store.series import Series, Spot
+from scanlab.study.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker is told. The map and the zones it reads from the store."""
+    """One chunk of each of several series. The map and the zones a worker reads from the store."""
 
     location: str
-    cell: Cell
-    chunk: int
-    recipe: Recipe
+    spot: Spot
+    series: tuple[Series, ...]
+    recipes: tuple[Recipe, ...]
+    scenarios: dict[int, Scenario]  # by row of the chunk
+    wanted: Ints  # [series, row] how many of the chunk's replicates
     datasets: ArrayRecord | None = None
+
+    @property
+    def label(self) -> str:
+        first, *others = self.scenarios.values()
+        more = f" and {len(others):,} more scenarios" * bool(others)
+        methods = "; ".join(recipe.method.label for recipe in self.recipes)
+        return f"{first.label}{more}, method {methods}, chunk {self.spot.step}"
 
 
 def compute_chunk(task: Task, *prerequisites: int) -> int:
-    """Bring a chunk up to the replicates wanted, and return how many that took.
+    """Bring the chunks up to the replicates wanted, and return how many that took.
 
     Running it again, even at the same moment elsewhere, writes the same bytes or none.
     `prerequisites` are the results of the tasks that Dask must finish first.
     """
-    nodes, cell = Nodes(task.location), task.cell
+    nodes = Nodes(task.location)
+    held = {n: _held(nodes, task.series[n], task.spot) for n in np.flatnonzero(task.wanted.any(1))}
+    before = {n: int(chunk.finished.sum()) for n, chunk in held.items()}
+    # Methods that lack the same replicates share one draw.
+    alike: dict[tuple[Stretch, ...], list[int]] = defaultdict(list)
+    for n, chunk in held.items():
+        if missing := _missing(task, chunk.finished, task.wanted[n]):
+            alike[missing].append(n)
+    errors = [
+        error
+        for missing, members in alike.items()
+        for error in _fill(task, missing, {n: held[n] for n in members})
+    ]
+    gains = {n: int(chunk.finished.sum()) - before[n] for n, chunk in held.items()}
+    for n in filter(gains.get, gains):
+        chunks.write(nodes, task.series[n], task.spot, held[n])
+    if errors:
+        raise errors[0]
+    return sum(gains.values())
+
+
+def _held(nodes: Nodes, series: Series, spot: Spot) -> Chunk:
     try:
-        earlier = chunks.read(nodes, cell, task.chunk)
+        return chunks.read(nodes, series, spot) or chunks.blank(series)
     except Damaged:
-        earlier = None
-    parts = [earlier] if earlier else []
-    start = task.chunk * cell.chunk_size
-    have = len(earlier[cell.variables[0]]) if earlier else 0
-    missing = range(start + have, start + cell.wanted_in(task.chunk))
-    if missing:
-        supplied = _supplied(task.location, cell.scenario.datasets, task.datasets)
-        parts += simulate(cell, _method(task.location, task.recipe), missing, supplied)
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in cell.variables}
-        chunks.write(nodes, cell, task.chunk, joined)
-    return len(missing)
+        return chunks.blank(series)
 
 
-def simulate(
-    cell: Cell, method: Method, replicates: range, supplied: Ints | None = None
-) -> list[Outcomes]:
-    """The outcomes of these replicates, a block at a time so that the counts stay small."""
-    scenario, map = cell.scenario, method.setting.map
-    source, apply = scenario.source(map, supplied), analysis(method, scenario.role).apply
-    size = block_size(map)
-    blocks = []
-    for offset in range(0, len(replicates), size):
-        block = replicates[offset : offset + size]
-        counts = source(block)
-        totals = {"total": counts.sum(axis=1)} if "total" in cell.variables else {}
-        blocks.append(totals | apply(Sample(counts, scenario.seed, scenario.stream, block.start)))
-    return blocks
+def _missing(task: Task, finished: Ints, wanted: Ints) -> tuple[Stretch, ...]:
+    start = task.spot.step * task.series[0].chunk[1]
+    return tuple(
+        Stretch(row, scenario, range(start + finished[row], start + wanted[row]))
+        for row, scenario in task.scenarios.items()
+        if finished[row] < wanted[row]
+    )
 
 
-def block_size(map: Map) -> int:
-    size = np.clip(_COUNTS_AT_ONCE // len(map), _REPLICATES_TO_FILL_LANES, _REPLICATES_AT_ONCE)
-    return int(max(min(size, _MOST_COUNTS_AT_ONCE // len(map)) // 64 * 64, 64))
+def _fill(task: Task, missing: Sequence[Stretch], held: dict[int, Chunk]) -> list[MethodError]:
+    """A method that fails on one scenario goes on with the others."""
+    team = _crew(task.location, task.recipes).team(tuple(held), task.series[0].role)
+    supplied = _supplied(task.location, missing[0].scenario.datasets, task.datasets)
+    errors: dict[int, MethodError] = {}
+    for block in blocks(missing, team):
+        if block[0].row in errors:
+            continue
+        try:
+            found = simulate(team, block, supplied)
+        except MethodError as error:  # only a method that works alone can fail
+            method = task.recipes[next(iter(held))].method.label
+            errors[block[0].row] = MethodError(
+                f"{block[0].scenario.label}, method {method}: {error}"
+            )
+            continue
+        for chunk, outcomes in zip(held.values(), found, strict=True):
+            taken = 0
+            for row, _, replicates in block:
+                span = slice(chunk.finished[row], chunk.finished[row] + len(replicates))
+                for name, values in chunk.outcomes.items():
+                    values[row, span] = outcomes[name][taken : taken + len(replicates)]
+                chunk.finished[row], taken = span.stop, taken + len(replicates)
+    return list(errors.values())
 
 
-@lru_cache(maxsize=2)  # tasks come method by method
-def _method(location: str, recipe: Recipe) -> Method:
-    return load_method(Nodes(location), recipe)
+class _Crew:
+    """A task's methods. They keep their tables and nested nulls for the next task."""
+
+    def __init__(self, location: str, recipes: tuple[Recipe, ...]) -> None:
+        methods = load_methods(Nodes(location), recipes)
+
+        @cache
+        def team(members: tuple[int, ...], role: Role) -> Team:
+            return Team([methods[n] for n in members], role)
+
+        self.team = team
+
+
+_crew = lru_cache(maxsize=1)(_Crew)  # tasks come team by team
 
 
 @lru_cache(maxsize=1)

@@ -1,82 +1,198 @@
 """`Workload`: what a store still lacks of a study."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
+import numpy as np
+
+from scanlab.arrays import Bools, Ints
 from scanlab.execution.task import Task
-from scanlab.store import extension
+from scanlab.methods.discreteness import JUDGED_REPLICATES, is_discrete
+from scanlab.store.extension import Extension
+from scanlab.store.ledger import Ledger
 from scanlab.store.loading import Recipe
-from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Nodes
+from scanlab.store.reading import Reader
+from scanlab.store.series import Series, Spot
 from scanlab.store.survey import Stock, take_stock
-from scanlab.study.cell import Cell
-from scanlab.study.plan import Plan
+from scanlab.study.plan import NullKey, Plan
 from scanlab.study.study import Study
+
+
+class Effort(NamedTuple):
+    replicates: int
+    seconds: float  # roughly
 
 
 @dataclass(frozen=True)
 class Workload:
-    nodes: Nodes
-    plan: Plan
-    manifest: Manifest
+    extension: Extension
     stocks: list[Stock]
+    shard: tuple[int, int]
+    discrete: dict[NullKey, bool] | None  # None until the nulls that tell have been simulated
 
     @classmethod
     def assess(
         cls, study: Study, nodes: Nodes, *, observed: bool = False, shard: tuple[int, int] = (0, 1)
     ) -> "Workload":
         """Check the study against the store, and every finished chunk against its checksum."""
-        plan, manifest = extension.fit(nodes, study, observed=observed)
-        wanted = [cell for cell in manifest.cells if cell.wanted]
-        stocks = [
-            take_stock(nodes, cell, verify=True, only=own) for cell, own in _dealt(wanted, *shard)
-        ]
-        return cls(nodes, plan, manifest, stocks)
+        return cls._of(Extension.of(nodes, study, observed=observed), shard)
 
-    def tasks(self) -> Iterator[tuple[Task, int]]:
-        """Each task with the replicates that it has to compute, made as it is needed."""
-        for stock in self.stocks:
-            recipe = Recipe.of(stock.cell, self.manifest)
-            datasets = self.manifest.datasets.get(stock.cell.scenario.datasets or "")
-            for chunk, lacking in stock.unfinished.items():
-                yield Task(self.nodes.absolute, stock.cell, chunk, recipe, datasets), lacking
+    def reassessed(self) -> "Workload":
+        return self._of(self.extension, self.shard)
+
+    @classmethod
+    def _of(cls, extension: Extension, shard: tuple[int, int]) -> "Workload":
+        discrete = _verdicts(extension)
+        extension = extension.placed(discrete)
+        deal = partial(_deal, extension.plan, extension.ledger, *shard) if shard[1] > 1 else None
+        stocks = take_stock(extension.nodes, extension.ledger, verify=True, narrow=deal)
+        return cls(extension, stocks, shard, discrete)
 
     @property
+    def nodes(self) -> Nodes:
+        return self.extension.nodes
+
+    @property
+    def plan(self) -> Plan:
+        return self.extension.plan
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.extension.ledger
+
+    @cached_property
+    def crews(self) -> list[list[Stock]]:
+        """The unfinished series, in the groups that share their tasks."""
+        return _crews(self.plan, [stock for stock in self.stocks if stock.lacking.any()])
+
+    def seconds(self, series: Series) -> float:
+        """Roughly, for a replicate."""
+        return self.plan.costs[series.method][series.role].seconds
+
+    def tasks(self) -> Iterator[tuple[Task, Effort]]:
+        """Each made as it is needed."""
+        for crew in self.crews:
+            yield from self.tasks_of(crew)
+
+    def tasks_of(self, crew: list[Stock]) -> Iterator[tuple[Task, Effort]]:
+        manifest, ledger = self.extension.manifest, self.ledger
+        series = tuple(stock.series for stock in crew)
+        recipes = tuple(Recipe.of(each, manifest, ledger) for each in series)
+        lacking, seconds = _by_chunk(crew, "lacking"), [self.seconds(each) for each in series]
+        entries = np.max([stock.entries for stock in crew], axis=0)
+        for band, step in np.argwhere(lacking.any(axis=0)).tolist():
+            rows, replicates = series[0].rows(band), lacking[:, band, step]
+            wanted = np.zeros((len(crew), series[0].chunk[0]), np.int64)
+            for n in np.flatnonzero(replicates):
+                wanted[n, : rows.stop - rows.start] = crew[n].wanted[rows, step]
+            own = np.flatnonzero(wanted.any(axis=0))
+            numbers = ledger.entries["scenario"][entries[rows][own]]
+            scenarios = {int(row): ledger.scenarios[n] for row, n in zip(own, numbers, strict=True)}
+            datasets = manifest.datasets.get(ledger.scenarios[numbers[0]].datasets or "")
+            yield (
+                Task(
+                    self.nodes.absolute,
+                    Spot(band, step),
+                    series,
+                    recipes,
+                    scenarios,
+                    wanted,
+                    datasets,
+                ),
+                Effort(int(replicates.sum()), float(replicates @ seconds)),
+            )
+
+    @cached_property
     def task_count(self) -> int:
-        return sum(len(stock.unfinished) for stock in self.stocks)
+        return sum(int(_by_chunk(crew, "lacking").any(axis=0).sum()) for crew in self.crews)
 
     @property
     def replicates_done(self) -> int:
-        return sum(stock.done for stock in self.stocks)
+        return sum(int(stock.done.sum()) for stock in self.stocks)
 
     @property
     def replicates_to_do(self) -> int:
-        return sum(sum(stock.unfinished.values()) for stock in self.stocks)
+        return sum(int(stock.lacking.sum()) for stock in self.stocks)
 
     @property
     def rough_seconds(self) -> float:
-        return sum(lacking * self.plan.seconds[task.cell.key] for task, lacking in self.tasks())
+        return sum(int(stock.lacking.sum()) * self.seconds(stock.series) for stock in self.stocks)
+
+    @cached_property
+    def possible_nulls(self) -> Effort:
+        """The most that may be added once it is known which statistics are discrete."""
+        if self.discrete is not None:
+            return Effort(0, 0.0)
+        plan, replicates, seconds = self.plan, 0, 0.0
+        for demand in plan.added_nulls(dict.fromkeys(plan.questions, True)):
+            replicates += sum(demand.replicates)
+            seconds += sum(demand.replicates) * plan.costs[demand.method]["null"].seconds
+        return Effort(replicates, seconds)
 
     @property
     def bytes_to_write(self) -> int:
         """Before compression."""
-        outcomes = sum(lacking * task.cell.bytes_per_replicate for task, lacking in self.tasks())
+        outcomes = sum(int(s.lacking.sum()) * s.series.bytes_per_replicate for s in self.stocks)
         if not self.nodes.is_vacant():
             return outcomes
         prepared = self.plan.prepared.values()
         return outcomes + sum(array.nbytes for arrays in prepared for array in arrays.values())
 
 
-def _dealt(cells: list[Cell], shard: int, shards: int) -> Iterator[tuple[Cell, range]]:
-    """A shard's chunks, dealt in turn whatever is finished, so that all shards agree.
+def _verdicts(extension: Extension) -> dict[NullKey, bool] | None:
+    """All or none, so that shards which start at different times add the same nulls."""
+    plan, ledger = extension.plan, extension.ledger
+    if not plan.questions <= ledger.nulls.keys():
+        return None
+    reader, verdicts = Reader(extension.nodes, ledger), {}
+    for question in plan.questions:
+        null = ledger.entry(ledger.nulls[question])
+        judged = min(max(null.replicates, plan.study.null.replicates), JUDGED_REPLICATES)
+        parts = [each["statistic"][:, 0] for _, each in reader.outcomes(null.number, most=judged)]
+        if sum(map(len, parts)) < judged:
+            return None
+        verdicts[question] = is_discrete(np.concatenate(parts))
+    return verdicts
 
-    Each shard takes the whole of a calibration, since it cannot wait for the others.
+
+def _crews(plan: Plan, stocks: list[Stock]) -> list[list[Stock]]:
+    crews = defaultdict(list)
+    for stock in stocks:
+        series = stock.series
+        team = plan.costs[series.method][series.role].team
+        crews[series.batch, series.chunk, series.calibrated_at, team].append(stock)
+    return list(crews.values())
+
+
+def _by_chunk(crew: list[Stock], what: str) -> Ints:
+    """[series, band, step] the replicates that are wanted, or that are lacking."""
+    sums = [stock.by_chunk(getattr(stock, what)) for stock in crew]
+    steps = max(each.shape[1] for each in sums)
+    return np.stack([np.pad(each, ((0, 0), (0, steps - each.shape[1]))) for each in sums])
+
+
+def _deal(plan: Plan, ledger: Ledger, shard: int, shards: int, stocks: list[Stock]) -> None:
+    """Keep a shard's chunks, dealt in turn whatever is finished, so that all shards agree.
+
+    A shard cannot wait for the others. So each takes the whole of a calibration, and all the
+    chunks that tell whether a statistic is discrete.
     """
-    dealt = 0
-    for cell in cells:
-        chunks = cell.chunks(cell.wanted)
-        if cell.scenario.role == "calibration":
-            yield cell, chunks
-        else:
-            yield cell, chunks[(shard - dealt) % shards :: shards]
-            dealt += len(chunks)
+    dealt, asked = 0, [ledger.nulls[question] for question in plan.questions]
+    for crew in _crews(plan, stocks):
+        if crew[0].series.role == "calibration":
+            continue
+        wanted = _by_chunk(crew, "wanted").any(axis=0)
+        own = (dealt + np.cumsum(wanted).reshape(wanted.shape) - 1) % shards == shard
+        dealt += int(wanted.sum())
+        for stock in crew:
+            stock.keep_only(own[:, : stock.series.steps] | _judged(stock, asked))
+
+
+def _judged(stock: Stock, asked: list[int]) -> Bools:
+    """[band, step]"""
+    early = np.arange(stock.series.steps) * stock.series.chunk[1] < JUDGED_REPLICATES
+    return np.asarray(stock.by_chunk(np.isin(stock.entries, asked)[:, None] * early) > 0)

@@ -62,6 +62,20 @@ def mark_members(region: Ints, parent: Ints, steps: Ints, members: Bools) -> Non
 
 
 @kernel
+def count_members(
+    region: Ints, parent: Ints, steps: Ints, sets: Bools, set_of: Ints, counts: Ints
+) -> None:
+    """counts[:, i] = the regions in the zone at steps[i], and how many are in sets[set_of[i]]."""
+    for row in range(steps.size):
+        step, marked, size, inside = steps[row], sets[set_of[row]], 0, 0
+        while step >= 0:
+            size += 1
+            inside += marked[uint32(region[uint32(step)])]
+            step = parent[uint32(step)]
+        counts[0, row], counts[1, row] = size, inside
+
+
+@kernel
 def raise_to_descendants(parent: Ints, values: Floats) -> None:
     """Turn each step's value into the maximum over its subtree."""
     for step in range(parent.size - 1, -1, -1):

@@ -11,6 +11,7 @@ import xarray as xr
 
 from scanlab.arrays import Bools, Floats
 from scanlab.kernels.likelihood import TIE
+from scanlab.measures.critical_values import Critical
 from scanlab.methods.detected import Detected
 
 NullChunks = Iterable[tuple[Floats, Detected]]  # the statistics, and the regions detected
@@ -18,7 +19,7 @@ NullChunks = Iterable[tuple[Floats, Detected]]  # the statistics, and the region
 Sums = Callable[[Detected, Bools], tuple[Floats, Floats]]
 
 
-def by_region(chunks: NullChunks, critical: xr.Dataset | None, regions: int) -> xr.Dataset:
+def by_region(chunks: NullChunks, critical: Critical | None, regions: int) -> xr.Dataset:
     """The probability of being in the cluster, by `region`; given rejection if `critical`."""
 
     def sums(detected: Detected, chosen: Bools) -> tuple[Floats, Floats]:
@@ -29,12 +30,13 @@ def by_region(chunks: NullChunks, critical: xr.Dataset | None, regions: int) -> 
 
 
 def by_group(
-    chunks: NullChunks, critical: xr.Dataset | None, groups: Mapping[str, Bools]
+    chunks: NullChunks, critical: Critical | None, groups: Mapping[str, Bools]
 ) -> xr.Dataset:
     """The mean of that probability over each group of regions, by `group`."""
 
     def sums(detected: Detected, chosen: Bools) -> tuple[Floats, Floats]:
-        shares = np.stack([detected.overlap(g)[chosen, 0] / g.sum() for g in groups.values()])
+        own, first = detected.subset(chosen), np.zeros(chosen.sum(), np.int64)
+        shares = np.stack([own.overlap(g[None], first)[1][:, 0] / g.sum() for g in groups.values()])
         return shares.sum(1), (shares**2).sum(1)
 
     sizes = xr.DataArray([group.sum() for group in groups.values()], {"group": list(groups)})
@@ -64,9 +66,9 @@ def standard_groups(edge: Bools, multiplicity: Floats | None) -> dict[str, Bools
 
 
 def _means(
-    chunks: NullChunks, critical: xr.Dataset | None, sums: Sums, dimension: str, size: int
+    chunks: NullChunks, critical: Critical | None, sums: Sums, dimension: str, size: int
 ) -> xr.Dataset:
-    alpha = np.ones(1) if critical is None else critical.alpha.values
+    alpha = np.ones(1) if critical is None else critical.alpha
     # Index 0 is for the replicates that reject, and 1 for those near the critical value.
     counts, totals = np.zeros((2, alpha.size, 1)), np.zeros((2, 2, alpha.size, size))
     replicates = 0
@@ -93,8 +95,8 @@ def _means(
     return result.squeeze("alpha", drop=True) if critical is None else result
 
 
-def _choose(statistic: Floats, critical: xr.Dataset | None, level: int) -> list[Bools]:
+def _choose(statistic: Floats, critical: Critical | None, level: int) -> list[Bools]:
     if critical is None:
         return [np.ones(statistic.size, bool)]
-    value, lower, upper = (critical[name].values[level] for name in ("estimate", "lower", "upper"))
+    value, lower, upper = critical.estimate[level], critical.lower[level], critical.upper[level]
     return [statistic - TIE > value, (statistic >= lower - TIE) & (statistic <= upper + TIE)]

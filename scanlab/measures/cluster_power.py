@@ -11,11 +11,12 @@ from scipy.special import bdtr, bdtrc
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.likelihood import TIE
 from scanlab.kernels.thresholds import fill_quiet_ranges
+from scanlab.measures.critical_values import Critical
 from scanlab.methods.scan import Scan
 
 
 def cluster_power(
-    method: Scan, steps: Ints, risks: Floats, total: int, critical: xr.Dataset
+    method: Scan, steps: Ints, risks: Floats, total: int, critical: Critical
 ) -> xr.Dataset:
     """By `alpha` and `cluster`, for the zones at `steps` with these relative risks.
 
@@ -41,12 +42,12 @@ def cluster_power(
         )
 
     found, lower, upper = (
-        np.stack([at(value) for value in critical[name].values], axis=1)
-        for name in ("estimate", "lower", "upper")
+        np.stack([at(value) for value in each], axis=1)
+        for each in (critical.estimate, critical.lower, critical.upper)
     )
     values = dict(
         zip(("estimate", "critical_llr", "critical_low", "critical_high"), found, strict=True)
     )
-    values["mcse"] = (lower[0] - upper[0]) / critical.span.values[:, None]
+    values["mcse"] = (lower[0] - upper[0]) / critical.span[:, None]
     variables = {name: (("alpha", "cluster"), value) for name, value in values.items()}
     return xr.Dataset(variables, {"alpha": critical.alpha}).assign(replicates=critical.replicates)

@@ -1,65 +1,85 @@
-"""The difference in power between two methods that saw the same data sets."""
+"""The difference in power between two methods that saw the same data sets.
 
-from typing import NamedTuple
+Its `mcse` takes power to be linear in the critical values. For a discrete statistic it is a
+staircase, and one step between two like methods can be many such errors high. So the test and the
+interval use the larger of that error and a resampled one: the root mean square change in the
+difference, as the two critical values range over their joint sampling distribution. By Mehler's
+formula that is a sum over the Hermite terms of each staircase, in which two terms of degree k
+have the correlation ρᵏ.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-import xarray as xr
+from scipy.special import bdtr, ndtr, ndtri
 
-from scanlab.arrays import Array, Bools
-from scanlab.measures.decisions import decidable, shifts, significant
+from scanlab.arrays import Array, Bools, Floats, Ints
+from scanlab.measures.critical_values import DEGREES
+from scanlab.measures.decisions import Trials
+from scanlab.measures.estimates import Estimates
+from scanlab.measures.scores import POWER, Score
+from scanlab.measures.tally import Sums
 
 
-class Contender(NamedTuple):
-    trials: xr.Dataset
-    critical: xr.Dataset
+def _rejects_in_place(trials: Trials, chosen: Ints) -> Callable[[Bools], Ints]:
+    touches = trials.overlap(chosen)[1][:, :1] > 0
+    return lambda significant: (significant[:, :1] & touches).astype(int)
 
 
-def paired_difference(
-    first: Contender, second: Contender, correlation: xr.DataArray, *, located: bool
-) -> xr.Dataset:
-    """The first's power less the second's, with McNemar's exact test.
+LOCATED = Score(_rejects_in_place, POWER.values)
 
-    `correlation` (by total and alpha) is that of the two critical values, which come from the
-    same null data sets. With `located`, a rejection counts only if it holds a true region.
+
+def difference(
+    replicates: Ints, shifts: Sums, pairs: Ints, discordant: Ints, common: Ints
+) -> Estimates:
+    """Of the rows `pairs[0]` less the rows `pairs[1]`, over the `common` trials that both have.
+
+    `replicates` and `shifts` are those of the rows' own means.
+    `discordant` is [2, pair, alpha]: in how many of those only the first rejects, or the second.
     """
-    from scipy.special import bdtr
-
-    shared = xr.align(first.trials, second.trials, join="inner", exclude="rank")
-    (one, one_shift), (other, other_shift) = (
-        _rejections(trials, contender.critical, located)
-        for trials, contender in zip(shared, (first, second), strict=True)
+    replicates = common[:, None] * (replicates[pairs] > 0).all(axis=0)
+    behind = np.where(replicates > 0, replicates, np.nan)[..., None]
+    one, other = discordant[..., None]
+    estimate = (one - other) / behind
+    return Estimates(
+        estimate=estimate,
+        of_trials=np.maximum((one + other) / behind - estimate**2, 0) / behind,
+        behind=behind,
+        replicates=replicates,
+        shifts=Sums.of([_taken(shifts, pairs[0], 1), _taken(shifts, pairs[1], -1)]),
+        counts={"only_method": one, "only_versus": other},
     )
-    count = one.shape[1]
-    only_one, only_other = (one & ~other).sum(1), (other & ~one).sum(1)
-    estimate = (only_one - only_other) / max(count, 1)
-    of_trials = ((only_one + only_other) / max(count, 1) - estimate**2) / max(count, 1)
-    together = correlation.transpose("total", "alpha").values * one_shift * other_shift
-    of_nulls = (one_shift**2 + other_shift**2 - 2 * together).sum(0)
-    discordant = only_one + only_other
-    values = {
-        "estimate": estimate,
-        "mcse": np.sqrt(np.maximum(of_trials + of_nulls, 0)),
-        "only_method": only_one,
-        "only_versus": only_other,
-        "p_value": np.minimum(1, 2 * bdtr(np.minimum(only_one, only_other), discordant, 0.5)),
-    }
-    result = xr.Dataset(
-        {k: ("alpha", v) for k, v in values.items()}, {"alpha": first.critical.alpha}
-    )
-    replicates = (decidable(first.critical) & decidable(second.critical)) * count
-    return result.where(replicates > 0).assign(replicates=replicates)
 
 
-def _rejections(trials: xr.Dataset, critical: xr.Dataset, located: bool) -> tuple[Bools, Array]:
-    counted = trials.s.values[:, 0] > 0 if located else True
-    rejected = np.stack([decided[:, :, 0] & counted for decided in significant(trials, critical)])
-    return rejected[0], shifts(rejected.sum(2) / max(rejected.shape[2], 1), critical)
+def _taken(shifts: Sums, rows: Ints, sign: int) -> Sums:
+    """The items of each of these rows, renamed by its place among them."""
+    starts, stops = (np.searchsorted(shifts.keys[0], rows, side) for side in ("left", "right"))
+    place = np.repeat(np.arange(rows.size), stops - starts)
+    items = starts[place] + np.arange(place.size) - np.searchsorted(place, place)
+    return Sums(np.stack([place, *shifts.keys[1:, items]]), sign * shifts.values[items])
+
+
+def inference(found: Estimates, of_nulls: Floats) -> dict[str, Floats]:
+    """The `p_value`, and the ends of a 95% interval."""
+    (row, alpha, _), shifts = found.shifts
+    drift = np.zeros_like(found.estimate)  # the terms of degree 0, which add up unsquared
+    np.add.at(drift, (row, alpha), shifts[..., DEGREES == 0].sum(axis=-1))
+    resampled = drift**2 + of_nulls[..., 1:][..., DEGREES[1:] > 0].sum(axis=-1)
+    # Half a discordant trial each way keeps the error from vanishing where there are none.
+    variance = found.of_trials + found.behind**-2.0 + np.maximum(of_nulls[..., 0], resampled)
+    error = np.sqrt(variance)
+    one, other = found.counts["only_method"], found.counts["only_versus"]
+    # McNemar's exact test takes over where too few trials are discordant for the normal one.
+    exact = 2 * bdtr(np.minimum(one, other), one + other, 0.5)
+    p_value = np.minimum(np.maximum(exact, 2 * ndtr(-np.abs(found.estimate) / error)), 1)
+    reach = ndtri(0.975) * error
+    return {"p_value": p_value, "lower": found.estimate - reach, "upper": found.estimate + reach}
 
 
 def exceedance_correlation(one: Array, other: Array, replicates: int) -> float:
     """Between two critical values, from the indices of the null replicates that exceed each."""
     if not (0 < one.size < replicates and 0 < other.size < replicates):
         return 0.0
-    both = np.intersect1d(one, other).size / replicates
+    both = np.intersect1d(one, other, assume_unique=True).size / replicates
     p, q = one.size / replicates, other.size / replicates
     return float((both - p * q) / np.sqrt(p * (1 - p) * q * (1 - q)))

@@ -1,57 +1,119 @@
-"""Which clusters are significant, and how that would change with other null replicates.
+"""Which clusters are significant, and how that would change with other null replicates."""
 
-A measure's Monte Carlo error has two sources: the trials, and the null replicates behind the
-critical values. To trace the second, decisions are made in several variants: first as they
-stand, and then with each null's critical value in turn lowered and raised.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from scanlab.arrays import Array, Bools, Floats
+from scanlab.arrays import Bools, Floats, Ints
 from scanlab.kernels.likelihood import TIE
+from scanlab.measures.critical_values import Critical
 
 
-def variants(critical: xr.Dataset) -> Iterator[Floats]:
-    """Critical values as [alpha, total] in each variant."""
-    values = critical.transpose("alpha", "total")
-    yield values.estimate.values
-    for null in range(critical.sizes["total"]):
-        for moved in (values.lower, values.upper):
-            variant = values.estimate.values.copy()
-            variant[:, null] = moved.values[:, null]
-            yield variant
+@dataclass(frozen=True)
+class Trials:
+    """Finished replicates of several scenarios under one method, end to end."""
+
+    scenario: Ints  # [trial] its place among those scenarios
+    statistic: Floats  # [trial, rank]
+    found: Bools  # [trial, rank] whether there is a cluster
+    total: Ints | None  # [trial] where it varies
+    p_value: Floats | None  # [trial, rank] where later clusters have nulls of their own
+    nested_null: Ints | None  # [trial, rank] names those
+    # For some of the trials, l and s: [trial, rank] how many regions the clusters down to that
+    # rank hold, and how many of them are true.
+    overlap: Callable[[Ints], tuple[Ints, Ints]]
 
 
-def significant(trials: xr.Dataset, critical: xr.Dataset) -> Iterator[Bools]:
-    """[alpha, replicate, rank] in each variant.
+@dataclass(frozen=True)
+class Nulls:
+    """Those that some scenarios are tested against."""
 
-    Between the nulls' totals critical values are interpolated, and beyond them held constant.
-    """
-    statistic, totals = trials.statistic.values, trials.total.values
-    for values in variants(critical):
-        finite = np.maximum(values, -1e300)  # -inf would spoil the interpolation
-        limits = np.stack([np.interp(totals, critical.total.values, row) for row in finite])
-        decided = statistic - TIE > limits[:, :, None]
-        if "p_value" in trials:  # the later clusters were tested against nulls of their own
-            alpha = critical.alpha.values[:, None, None]
-            decided[:, :, 1:] = trials.p_value.values[:, 1:] <= alpha * (1 + 1e-12)
+    critical: Sequence[Critical]
+    totals: Ints  # [null]
+    lists: Sequence[Ints]  # of nulls, each in order of total
+    list_of: Ints  # [scenario]
+
+    @cached_property
+    def values(self) -> Floats:
+        """[alpha, null] kept finite, as -inf would spoil the interpolation."""
+        return np.maximum(np.array([each.estimate for each in self.critical]).T, -1e300)
+
+    @cached_property
+    def moved(self) -> Floats:
+        """[alpha, null, level]"""
+        return np.maximum(np.stack([each.moved for each in self.critical], axis=1), -1e300)
+
+    @cached_property
+    def decidable(self) -> Bools:
+        """[scenario, alpha] false where a null is too unfinished to give a critical value."""
+        known = [~np.isnan(self.values[:, nulls]).any(axis=1) for nulls in self.lists]
+        return np.array(known)[self.list_of]
+
+
+class Variant(NamedTuple):
+    """Decisions with one null's critical value moved to one of its levels."""
+
+    level: int
+    null: Ints  # [trial]
+    significant: Bools  # [trial, rank]
+
+
+class Decisions:
+    """Between the nulls' totals critical values are interpolated, and beyond them held constant."""
+
+    def __init__(self, trials: Trials, nulls: Nulls) -> None:
+        self.trials, self.nulls = trials, nulls
+        self._below = np.array([each[0] for each in nulls.lists])[nulls.list_of][trials.scenario]
+        self._above, self._way = self._below.copy(), np.zeros(trials.scenario.size)
+        if trials.total is not None:
+            self._place_totals(trials.total)
+
+    def _place_totals(self, totals: Ints) -> None:
+        """Find the nulls on either side of each trial, and how far it is from one to the other."""
+        list_of = self.nulls.list_of[self.trials.scenario]
+        order = np.argsort(list_of, kind="stable")
+        parts = np.split(order, np.searchsorted(list_of[order], range(1, len(self.nulls.lists))))
+        for nulls, own in zip(self.nulls.lists, parts, strict=True):
+            place = np.interp(totals[own], self.nulls.totals[nulls], np.arange(nulls.size))
+            self._below[own] = nulls[np.floor(place).astype(int)]
+            self._above[own] = nulls[np.ceil(place).astype(int)]
+            self._way[own] = place % 1
+
+    def significant(self, level: int) -> Bools:
+        """[trial, rank] at the α in this place."""
+        return self._exceeding(level, slice(None), self._limits(self.nulls.values[level]))
+
+    def marginal(self, level: int, moves: int) -> Ints:
+        """The trials whose decisions may change in the first so many of the levels."""
+        moved, values = self.nulls.moved[level, :, :moves], self.nulls.values[level]
+        lowest = self._limits(np.minimum(moved.min(axis=1), values))[:, None]
+        highest = self._limits(np.maximum(moved.max(axis=1), values))[:, None]
+        statistic = self.trials.statistic - TIE
+        return np.flatnonzero(((statistic > lowest) & (statistic <= highest)).any(axis=1))
+
+    def variants(self, level: int, moves: int, trials: Ints) -> Iterator[Variant]:
+        values, moved = self.nulls.values[level], self.nulls.moved[level]
+        below, above, way = self._below[trials], self._above[trials], self._way[trials]
+        for move in range(moves):
+            limits = (1 - way) * moved[below, move] + way * values[above]
+            yield Variant(move, below, self._exceeding(level, trials, limits))
+            if way.any():
+                limits = (1 - way) * values[below] + way * moved[above, move]
+                yield Variant(move, above, self._exceeding(level, trials, limits))
+
+    def _limits(self, by_null: Floats) -> Floats:
+        if self.trials.total is None:
+            return by_null[self._below]
+        return (1 - self._way) * by_null[self._below] + self._way * by_null[self._above]
+
+    def _exceeding(self, level: int, chosen: Ints | slice, limits: Floats) -> Bools:
+        trials = self.trials
+        decided = trials.statistic[chosen] - TIE > limits[:, None]
+        if trials.p_value is not None:
+            alpha = self.nulls.critical[0].alpha[level]
+            decided[:, 1:] = trials.p_value[chosen, 1:] <= alpha * (1 + 1e-12)
         # Where nothing is found, nothing is significant, whatever a fitted critical value says.
-        yield decided & trials.found.values
-
-
-def shifts(by_variant: Array, critical: xr.Dataset) -> Floats:
-    """[total, alpha, ...] the effect of one standard error in each null's critical value.
-
-    `by_variant` is a mean over the trials, as [variant, alpha, ...].
-    """
-    span = critical.span.transpose("total", "alpha").values
-    change = by_variant[1::2] - by_variant[2::2]
-    return np.asarray(change / span.reshape(span.shape + (1,) * (change.ndim - 2)))
-
-
-def decidable(critical: xr.Dataset) -> xr.DataArray:
-    """[alpha] false where a null is too unfinished to give a critical value."""
-    return critical["estimate"].notnull().all("total")
+        return np.asarray(decided & trials.found[chosen])

@@ -12,10 +12,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from scanlab.arrays import Floats
 from scanlab.errors import InputError
-from scanlab.measures.distribution import mean
+from scanlab.measures.distribution import Detections, mean
+from scanlab.measures.scores import Score
 
 Penalty = float | str  # a number, a fraction such as "1/3", or a multiple of 1/s* such as "0.5/s"
 Prior = tuple[float, float] | Callable[[float], float]  # a beta distribution, or a density
@@ -37,46 +38,53 @@ def penalty(name: str, given: Penalty, true_size: int) -> float:
     return float(value)
 
 
-def _credit(loss: Any) -> Any:
+def _credit(loss: Any) -> Floats:
     # The root would turn 1 - 3 × (1/3), if left at 1e-16 by rounding, into 1e-8.
-    return (1 - loss).where(loss < 1 - 1e-12, 0.0) ** 0.5
+    return np.asarray(np.sqrt(np.where(loss < 1 - 1e-12, 1 - loss, 0.0)))
 
 
-def _weight(distribution: xr.Dataset, w_minus: Any, w_plus: Any) -> xr.DataArray:
-    length, hits = distribution.variables["l"], distribution.variables["s"]
-    missed, extra = distribution.true_size - hits, length - hits
-    return xr.DataArray(_credit(missed * w_minus) * _credit(extra * w_plus))
+def _weight(found: Detections, w_minus: Any, w_plus: Any) -> Floats:
+    missed, extra = found.true_size - found.s, found.l - found.s
+    return found.rejects * _credit(missed * w_minus) * _credit(extra * w_plus)
 
 
-def extended_power(distribution: xr.Dataset, w_minus: Penalty, w_plus: Penalty) -> xr.Dataset:
-    """I(w⁻, w⁺): w⁻ is the penalty for each true region missed, w⁺ for each false one taken."""
-    minus = penalty("w_minus", w_minus, distribution.true_size)
-    plus = penalty("w_plus", w_plus, distribution.true_size)
-    if plus > minus + 1e-12:
-        raise InputError(f"w_plus ({plus:g}) must not exceed w_minus ({minus:g}).")
-    return mean(distribution, _weight(distribution, minus, plus))
+def weight(found: Detections, w_minus: Penalty, w_plus: Penalty) -> Floats:
+    """W(l, s): w⁻ is the penalty for each true region missed, w⁺ for each false one taken."""
+    sizes, size_of = np.unique(found.true_size, return_inverse=True)
+    minus = np.array([penalty("w_minus", w_minus, size) for size in sizes.tolist()])
+    plus = np.array([penalty("w_plus", w_plus, size) for size in sizes.tolist()])
+    for wrong in np.flatnonzero(plus > minus + 1e-12):
+        raise InputError(f"w_plus ({plus[wrong]:g}) must not exceed w_minus ({minus[wrong]:g}).")
+    return _weight(found, minus[size_of], plus[size_of])
 
 
-def profile(distribution: xr.Dataset, ratios: Sequence[float]) -> xr.Dataset:
+def extended_power(w_minus: Penalty, w_plus: Penalty) -> Score:
+    """I(w⁻, w⁺)."""
+    return mean(lambda found: weight(found, w_minus, w_plus))
+
+
+def profile(ratios: Sequence[float]) -> Score:
     """Q(r | s*) along `r`."""
-    values = np.asarray(ratios, float)
-    if not ((values >= 0) & (values <= 1)).all():
+    r = np.asarray(ratios, float)
+    if not ((r >= 0) & (r <= 1)).all():
         raise InputError("r should be between 0 and 1.")
-    size = distribution.true_size
-    weight = _weight(distribution, 1 / size, xr.Variable("r", values / size))
-    return mean(distribution, weight.assign_coords(r=values))
+    return mean(
+        lambda found: _weight(found, 1 / found.true_size, r / found.true_size), {"r": r.tolist()}
+    )
 
 
-def profile_mean(distribution: xr.Dataset, prior: Prior) -> xr.Dataset:
+def profile_mean(prior: Prior) -> Score:
     """∫ Q(r | s*) p(r) dr: the area under the profile when the prior is uniform.
 
     The paper's equation 8 prints r in place of Q(r | s*).
     """
-    size = distribution.true_size
-    extras = (distribution.l - distribution.s).values
-    credits = [_mean_credit(extra / size, prior) for extra in extras]
-    weight = _weight(distribution, 1 / size, 0) * xr.DataArray(credits, dims="outcome")
-    return mean(distribution, weight)
+
+    def integrated(found: Detections) -> Floats:
+        slopes, slope_of = np.unique((found.l - found.s) / found.true_size, return_inverse=True)
+        credits = np.array([_mean_credit(slope, prior) for slope in slopes.tolist()])
+        return np.asarray(_weight(found, 1 / found.true_size, 0) * credits[slope_of])
+
+    return mean(integrated)
 
 
 @cache

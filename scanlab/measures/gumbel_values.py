@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from scanlab.arrays import Floats
-from scanlab.measures.critical_values import REACH, critical_dataset
+from scanlab.measures.critical_values import LADDER, REACH, Critical
 from scanlab.methods import gumbel
 
 
@@ -50,8 +49,10 @@ def moments(chunks: Iterable[Floats]) -> Moments:
     return Moments(count, origin + m1, np.sqrt(variance * count / (count - 1)), *shape)
 
 
-def critical_values(chunks: Iterable[Floats], alphas: Sequence[float]) -> xr.Dataset:
+def critical_values(chunks: Iterable[Floats], alphas: Sequence[float]) -> Critical:
     null, alpha = moments(chunks), np.asarray(alphas, float)
     value = gumbel.upper_quantile(alpha, *gumbel.fit(null.mean, null.deviation))
-    reach, span = REACH * null.error_at(value), np.full(alpha.size, 2 * REACH)
-    return critical_dataset(alpha, value, value - reach, value + reach, span, null.replicates)
+    error, span = null.error_at(value), np.full(alpha.size, 2 * REACH)
+    lower, upper = value - REACH * error, value + REACH * error
+    ladder = value[:, None] + np.outer(error, LADDER)
+    return Critical(alpha, value, lower, upper, span, ladder, null.replicates)

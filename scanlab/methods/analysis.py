@@ -1,7 +1,6 @@
 """What is done to each replicate of a scenario: a method, put to one use."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from pkgutil import resolve_name
 from typing import Literal, NamedTuple
 
@@ -24,6 +23,7 @@ class Analysis(NamedTuple):
     variables: tuple[str, ...]
     ranks: int  # clusters recorded per replicate
     seconds: float  # per replicate, roughly
+    pooled: bool = False  # whether a sample may hold the replicates of several scenarios
 
 
 def method_class(options: MethodOptions) -> type[Method]:
@@ -33,7 +33,6 @@ def method_class(options: MethodOptions) -> type[Method]:
     return found
 
 
-@lru_cache(maxsize=2)  # nested nulls are reused from one chunk to the next
 def analysis(method: Method, role: Role) -> Analysis:
     options = method.setting.options
     if role == "calibration":
@@ -42,7 +41,9 @@ def analysis(method: Method, role: Role) -> Analysis:
         )
     ranks = options.max_clusters or 1
     if role == "null" or ranks == 1:
-        return Analysis(method.most_likely, method.variables, 1, method.seconds)
+        return Analysis(
+            method.most_likely, method.variables, 1, method.seconds, method.pools_scenarios
+        )
     nested = ("p_value", "nested_null") if options.is_nested else ()
     scans = ranks * _ONE_AT_A_TIME + (ranks - 1) * (options.nested_replicates or 0)
     variables = ("statistic", "members", *nested)

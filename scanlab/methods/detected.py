@@ -10,8 +10,11 @@ from scanlab.windows.zones import Zones
 
 
 class Detected(Protocol):
-    def overlap(self, regions: Bools) -> Floats:
-        """[replicate, rank] how many of these regions the clusters down to that rank hold."""
+    def overlap(self, sets: Bools, set_of: Ints) -> tuple[Ints, Ints]:
+        """[replicate, rank] how many regions the clusters down to that rank hold, and how many of
+        those are in the replicate's own row of `sets`."""
+
+    def subset(self, replicates: Ints | Bools) -> "Detected": ...
 
     def coverage(self, replicates: Bools) -> Floats:
         """[region] in how many of these replicates the most likely cluster holds the region."""
@@ -27,9 +30,13 @@ class DetectedZones:
     zones: Zones
     steps: Ints  # [replicate, rank]; -1 for none
 
-    def overlap(self, regions: Bools) -> Floats:
-        by_step = np.append(self.zones.sums(regions), 0.0)
-        return np.cumsum(by_step[self.steps], axis=1)
+    def overlap(self, sets: Bools, set_of: Ints) -> tuple[Ints, Ints]:
+        each = self.zones.overlaps(self.steps.ravel(), sets, set_of.repeat(self.steps.shape[1]))
+        size, inside = np.cumsum(each.reshape(2, *self.steps.shape), axis=2)
+        return size, inside
+
+    def subset(self, replicates: Ints | Bools) -> "DetectedZones":
+        return DetectedZones(self.zones, self.steps[replicates])
 
     def coverage(self, replicates: Bools) -> Floats:
         steps = self.steps[replicates, 0]
@@ -46,9 +53,13 @@ class DetectedSets:
     regions: int
     packed: Array  # [replicate, rank, byte]
 
-    def overlap(self, regions: Bools) -> Floats:
+    def overlap(self, sets: Bools, set_of: Ints) -> tuple[Ints, Ints]:
         so_far = np.bitwise_or.accumulate(self.packed, axis=1)
-        return np.asarray(np.bitwise_count(so_far & np.packbits(regions)).sum(axis=2), float)
+        inside = so_far & np.packbits(sets, axis=1)[set_of, None]
+        return np.bitwise_count(so_far).sum(2, int), np.bitwise_count(inside).sum(2, int)
+
+    def subset(self, replicates: Ints | Bools) -> "DetectedSets":
+        return DetectedSets(self.regions, self.packed[replicates])
 
     def coverage(self, replicates: Bools) -> Floats:
         first = np.unpackbits(self.packed[replicates, 0], axis=1, count=self.regions)

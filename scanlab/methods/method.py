@@ -16,7 +16,7 @@ UNBOUNDED = "unbounded_"  # prefixes the arrays of the zones listed without thei
 
 
 class Sample(NamedTuple):
-    """Consecutive replicates of one scenario."""
+    """Consecutive replicates of one scenario; of any, for a method that `pools_scenarios`."""
 
     counts: Ints  # [replicate, region]
     seed: int = 0  # the study's
@@ -44,6 +44,7 @@ class Method(ABC):
 
     no_cluster = -np.inf  # the statistic of a data set in which nothing is found
     relative_memory = 1  # that an instance holds for each zone, against the scan's
+    pools_scenarios = False  # if so it has zones, never fails, and looks at a sample's counts alone
     calibration_variables: tuple[str, ...] = ()  # the outcomes that `calibrate` returns
 
     def __init__(self, setting: Setting) -> None:
@@ -84,6 +85,13 @@ class Method(ABC):
     def statistics_above(self, sample: Sample, level: float) -> Floats:
         """Each data set's statistic if that is at least `level`, and otherwise any lesser value."""
         return self.most_likely(sample)["statistic"][:, 0]
+
+    def steps_of(self, wider: "Method") -> Ints | None:
+        """[the wider method's step, and -1] this one's step for the same zone, or -1.
+
+        None unless both maximise the same score, and the other has all this one's zones.
+        """
+        return None
 
     def calibrate(self, sample: Sample) -> Outcomes:
         """What to keep of a separate set of null replicates, which `setting.calibration` holds

@@ -140,6 +140,12 @@ class MethodOptions(Table):
         return self.secondary != "standard" and (self.max_clusters or 1) > 1
 
     @property
+    def counts_its_null(self) -> bool:
+        """Whether critical values are null values themselves, which jump about if those are
+        discrete. Fitted ones move smoothly with the total."""
+        return self.p_value == "monte-carlo"
+
+    @property
     def bounds(self) -> Bounds:
         given = self.model_dump(include={"max_share", "max_radius", "max_regions"})
         unbounded = all(bound is None for bound in given.values())

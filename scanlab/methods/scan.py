@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scanlab.arrays import Array, Bools, Floats
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.likelihood import Adjustment
 from scanlab.kernels.single import best_zone, fill_scores
 from scanlab.kernels.walk import data_sets
@@ -23,6 +23,7 @@ class Scan(Method):
     """Also the base of the statistics that maximise an increasing function of a zone's LLR."""
 
     no_cluster = 0.0
+    pools_scenarios = True
 
     @cached_property
     def adjustment(self) -> Adjustment:
@@ -65,6 +66,24 @@ class Scan(Method):
         if level <= self.no_cluster:
             return super().statistics_above(sample, level)
         return self.search.maxima_above(sample.counts, level)
+
+    @property
+    def _score(self) -> tuple[object, ...] | None:
+        """What fixes a zone's score, where that does not depend on the other zones."""
+        options = self.setting.options
+        plain = type(self) is Scan and self.setting.zones.shape is None
+        return (options.direction, options.min_cases) if plain else None
+
+    def steps_of(self, wider: Method) -> Ints | None:
+        if not (isinstance(wider, Scan) and self._score and self._score == wider._score):
+            return None
+        ours, theirs = self.setting.zones, wider.setting.zones
+        found = theirs.find(ours.key[ours.is_zone])
+        if (found < 0).any():
+            return None
+        steps = np.full(theirs.region.size + 1, -1, np.int32)
+        steps[found] = np.flatnonzero(ours.is_zone)
+        return steps
 
     def scores(self, counts: Array) -> Floats:
         """[step] every zone's score in one data set; -inf if it is no candidate."""

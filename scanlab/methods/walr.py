@@ -31,6 +31,7 @@ _LARGEST_SUM = 1e250  # beyond this, a term may have been clipped
 class Walr(Method):
     no_cluster = 0.0
     relative_memory = 10
+    pools_scenarios = True
 
     @classmethod
     def prepare(cls, map: Map, options: MethodOptions) -> dict[str, Array]:

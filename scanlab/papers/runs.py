@@ -14,7 +14,7 @@ from scanlab.maps.map import Map
 from scanlab.papers.printed import Cap, Printed
 from scanlab.papers.verdicts import Ours
 from scanlab.report.page import Listing, Picture
-from scanlab.results.results import Results
+from scanlab.report.results import Results
 from scanlab.study.study import Study
 
 log = logging.getLogger(__name__)

@@ -1,11 +1,12 @@
 """Takahashi & Tango (2006): the bivariate power distribution, and extended power."""
 
+import math
 from functools import partial
 
-import xarray as xr
+import numpy as np
 
-from scanlab.measures.distribution import from_counts
-from scanlab.measures.extended_power import extended_power
+from scanlab.measures.distribution import Detections
+from scanlab.measures.extended_power import weight as credit
 from scanlab.papers.printed import Printed, Row
 from scanlab.papers.runs import Exhibits, Finding, Runs
 from scanlab.papers.verdicts import Estimate
@@ -16,15 +17,21 @@ _TABLE_OF = {"A": "table-1", "C": "table-2"}
 _TRUE_SIZE = {"A": 3, "C": 4}
 
 
-def printed_distribution(printed: Printed, cluster: str, method: str) -> xr.Dataset:
+def _credit(length: int, hits: int, true_size: int, minus: str, plus: str) -> float:
+    found = Detections(*(np.array([[each]]) for each in (True, length, hits, true_size)))
+    return float(credit(found, minus, plus).item())
+
+
+def from_printed_counts(printed: Printed, cluster: str, method: str, penalties: str) -> float:
+    """Extended power, from the paper's own table of rejections by (l, s)."""
     table, size = printed.tables[_TABLE_OF[cluster]], _TRUE_SIZE[cluster]
-    counts = {
-        (int(row["l"]), s): int(count)
+    credits = (
+        int(count) * _credit(int(row["l"]), s, size, *penalties.split())
         for row in table.rows
         for s in range(size + 1)
         if (count := row[f"{method} s={s}"])
-    }
-    return from_counts(counts, trials=table.replicates, true_size=size)
+    )
+    return math.fsum(credits) / table.replicates
 
 
 def exhibits(runs: Runs) -> Exhibits:
@@ -37,12 +44,10 @@ def exhibits(runs: Runs) -> Exhibits:
         return Estimate(cell.estimate.item(), cell.mcse.item(), found.replicates.item())
 
     def weight(row: Row, column: str) -> Estimate:
-        certain = from_counts({(int(row["l"]), int(column[2:])): 1}, trials=1, true_size=3)
-        return Estimate(extended_power(certain, "1/3", "1/3").estimate.item())
+        return Estimate(_credit(int(row["l"]), int(column[2:]), 3, "1/3", "1/3"))
 
     def from_print(row: Row, column: str) -> Estimate:
-        table = printed_distribution(runs.printed, row["cluster"], row["method"])
-        return Estimate(extended_power(table, *column.split()).estimate.item())
+        return Estimate(from_printed_counts(runs.printed, row["cluster"], row["method"], column))
 
     def simulated(row: Row, column: str) -> Estimate:
         minus, plus = column.split()

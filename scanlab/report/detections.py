@@ -14,6 +14,7 @@ from scanlab.errors import InputError
 from scanlab.files import write_file
 from scanlab.maps.map import Map
 from scanlab.report.formats import FORMATS, json_rows
+from scanlab.study.naming import phrase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,8 +83,9 @@ def significant_clusters(clusters: pd.DataFrame, map: Map, alpha: float) -> "Fig
     from scanlab.report.map_figures import cluster_maps
 
     shown = clusters[(clusters.p_value <= alpha) | (clusters["rank"] == 1)]
+    keys = list(clusters.columns[: clusters.columns.get_loc("rank")])
     panels = {
-        method: [
+        phrase(method, {k: v for k, v in zip(keys[1:], swept, strict=True) if pd.notna(v)}): [
             (
                 f"{row.rank}: relative risk {row.relative_risk:.2f}, p = {row.p_value:.2g}",
                 _members(map, row.regions),
@@ -91,6 +93,6 @@ def significant_clusters(clusters: pd.DataFrame, map: Map, alpha: float) -> "Fig
             for row in rows.head(_MOST_DRAWN).itertuples()
             if row.regions
         ]
-        for method, rows in shown.groupby("method", sort=False)
+        for (method, *swept), rows in shown.groupby(keys, sort=False, dropna=False)
     }
     return cluster_maps(map, panels)

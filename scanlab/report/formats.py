@@ -13,6 +13,7 @@ import pandas as pd
 from scanlab.errors import printable
 
 _DECIMALS = {"llr": 6, "statistic": 6, "expected": 2}
+_PROBABILITIES = ("estimate", "mcse", "p_value", "lower", "upper", "lowest", "mean", "highest")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"} | {"*": "{*}"}
@@ -36,7 +37,7 @@ def _shown(value: Any, column: str) -> str:
         return printable(str(value))
     if column in _DECIMALS:
         return f"{value:.{_DECIMALS[column]}f}"
-    if column in ("estimate", "mcse", "p_value") and abs(value) < 100:
+    if column in _PROBABILITIES and abs(value) < 100:
         return f"{value:.1e}" if 0 < abs(value) < 0.001 else f"{value:.4f}"
     return f"{value:.0f}" if value.is_integer() else f"{value:.6g}"
 

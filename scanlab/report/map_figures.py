@@ -1,5 +1,6 @@
 """Figures that colour a map's regions."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -33,11 +34,12 @@ def _paths(map: Map) -> list[Path]:
     return paths
 
 
-def map_panels(map: Map, count: int) -> tuple[Figure, list[Axes]]:
+def map_panels(map: Map, count: int, across: int | None = None) -> tuple[Figure, list[Axes]]:
     west, south, east, north = shapely.total_bounds(outlines(map))
     width = 5.5 if count == 1 else 4.0 if count in (2, 4) else 2.8
+    width = width if across is None else min(8.8 / across, 4.0)
     height = width * float(np.clip((north - south) / (east - west), 0.4, 1.2))
-    return panels(count, width=width, height=height)
+    return panels(count, width=width, height=height, across=across or 3)
 
 
 def draw_regions(axes: Axes, map: Map, **colouring: Any) -> PathCollection:
@@ -104,6 +106,34 @@ def value_maps(
     shade = LogNorm(every.min(), every.max()) if logarithmic else Normalize(0, every.max())
     figure, bar = _shaded_maps(map, values, label, colormaps["Blues"], shade, "neither")
     bar.ax.yaxis.set_major_formatter("{x:,g}")
+    return figure
+
+
+def estimate_maps(map: Map, values: Mapping[str, Floats], label: str, across: int | None) -> Figure:
+    """The same shades in every panel: from 0 to 1, if the values are probabilities."""
+    every = np.concatenate(list(values.values()))
+    least, most = (extreme(every[np.isfinite(every)], initial=0) for extreme in (np.min, np.max))
+    shade = Normalize(least, 1 if 0.15 < most <= 1 else most or 1)
+    return _maps_over_a_bar(map, values, label, "viridis", shade, across)
+
+
+def difference_maps(map: Map, values: Mapping[str, Floats], label: str) -> Figure:
+    reach = max(np.abs(np.nan_to_num(list(values.values()))).max(), 0.01)
+    return _maps_over_a_bar(map, values, label, "RdBu", Normalize(-reach, reach), None)
+
+
+def _maps_over_a_bar(
+    map: Map, values: Mapping[str, Floats], label: str, palette: str, shade: Any, across: int | None
+) -> Figure:
+    """Regions without a value are grey."""
+    figure, all_axes = map_panels(map, len(values), across or (4 if len(values) > 12 else None))
+    colours = colormaps[palette].with_extremes(bad="#d9d9d9")
+    for axes, (title, by_region) in zip(all_axes, values.items(), strict=True):
+        drawn = draw_regions(axes, map, array=by_region, cmap=colours, norm=shade)
+        axes.set_title(title, size=8.5)
+    figure.set_figheight(figure.get_figheight() + 0.5 + 0.3 * all_axes[0].get_gridspec().nrows)
+    bar = {"location": "bottom", "shrink": 0.5, "aspect": 30, "pad": 0.02}
+    figure.colorbar(drawn, ax=all_axes, label=textwrap.fill(label, 100), **bar)
     return figure
 
 

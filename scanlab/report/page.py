@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from scanlab.files import write_file
-from scanlab.report.formats import shown_cells
+from scanlab.report.formats import as_csv, shown_cells
 from scanlab.report.style import rendered
 
 _MOST_ROWS = 400
@@ -28,9 +28,22 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Download:
+    """The whole of a table that a page shows only in part."""
+
+    name: str
+    frame: pd.DataFrame
+
+    @property
+    def csv(self) -> str:
+        return base64.b64encode(f"{as_csv(self.frame)}\n".encode()).decode()
+
+
+@dataclass(frozen=True)
 class Listing:
     frame: pd.DataFrame
     caption: str
+    downloads: tuple[Download, ...] = ()
 
     @property
     def cells(self) -> tuple[list[str], list[list[str]], list[bool]]:

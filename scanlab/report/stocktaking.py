@@ -1,93 +1,99 @@
-"""Accounts of what a store holds and what a run would do."""
+"""Accounts of what a store holds."""
 
-import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
+from scanlab.arrays import Ints
 from scanlab.errors import listing, printable
-from scanlab.execution.pilot import predicted_seconds
-from scanlab.execution.resources import Resources
-from scanlab.execution.workload import Workload
-from scanlab.report.formats import as_text
-from scanlab.store.survey import Stock, Survey
+from scanlab.results.rows import method_frame
+from scanlab.store.ledger import Ledger
+from scanlab.store.series import Spot
+from scanlab.store.survey import PROVISIONAL, Stock, Survey
+
+_MOST_FAILURES = 5
+_MOST_METHODS = 10
 
 
-def stock_table(stocks: Iterable[Stock]) -> pd.DataFrame:
-    rows = [
-        {
-            "scenario": stock.cell.scenario.label,
-            "method": stock.cell.method.name,
-            "replicates": stock.cell.wanted,
-            "done": stock.done,
-            "chunks_missing": len(stock.unfinished),
-            "chunks_damaged": len(stock.damaged),
-            "chunks_failed": len(stock.failed),
-        }
-        for stock in stocks
-    ]
-    return pd.DataFrame(rows)
+def _marked(stock: Stock, spots: Iterable[Spot]) -> Ints:
+    """[scenario, step] 1 where a wanted replicate lies in one of these chunks."""
+    marks = np.zeros_like(stock.wanted)
+    for spot in spots:
+        marks[stock.series.rows(spot.band), spot.step] = 1
+    return marks * (stock.wanted > 0)
 
 
-def verdict(survey: Survey) -> str:
-    """The errors of failed chunks, and whether the study is complete."""
-    lines = [survey.other_damage] if survey.other_damage else []
-    for stock in survey.stocks:
-        by_error: dict[str, list[int]] = {}
-        for chunk, error in stock.failed.items():
-            by_error.setdefault(error, []).append(chunk)
-        for error, chunks in by_error.items():
-            lines.append(printable(f"Failed: {stock.cell.label}, chunk {listing(chunks)}: {error}"))
-    done, wanted = sum(s.done for s in survey.stocks), sum(s.cell.wanted for s in survey.stocks)
-    if survey.is_complete:
-        return f"Complete: {done:,} replicates."
-    unfinished = f"Unfinished: {done:,} of {wanted:,} replicates are done."
-    return "\n".join([*lines, f"{unfinished} Run the study again to finish."])
+def _chunks(stock: Stock) -> dict[str, Ints]:
+    return {
+        "chunks_missing": (stock.lacking > 0).astype(int),
+        "chunks_damaged": _marked(stock, stock.damaged),
+        "chunks_failed": _marked(stock, stock.failed),
+    }
 
 
-def dry_run(workload: Workload, resources: Resources) -> str:
-    table = stock_table(workload.stocks).drop(columns=["chunks_damaged", "chunks_failed"])
-    megabytes = max(workload.bytes_to_write / 1e6, 0.1)
-    scenarios = len({stock.cell.scenario.key for stock in workload.stocks})
-    return "\n".join(
-        [
-            as_text(table.rename(columns={"chunks_missing": "tasks"})),
-            "",
-            f"Store: {workload.nodes.location}",
-            f"Scenarios: {scenarios:,}, nulls included",
-            f"Already done: {workload.replicates_done:,} replicates",
-            f"To do: {workload.replicates_to_do:,} replicates in {workload.task_count:,} tasks",
-            f"Disk needed: about {megabytes:,.1f} MB, before compression",
-            _time_needed(workload, resources),
-            *_deployment(resources),
-        ]
+def stock_table(ledger: Ledger, stocks: Sequence[Stock]) -> pd.DataFrame:
+    """A row for each scenario and method. A chunk counts for each scenario that has a part in it."""
+    parts = []
+    for stock in stocks:
+        counts = {"replicates": stock.wanted, "done": stock.done} | _chunks(stock)
+        sums = {name: values.sum(axis=1, dtype=int) for name, values in counts.items()}
+        parts.append(pd.DataFrame(sums, stock.entries)[stock.entries >= 0])
+    rows = pd.concat(parts)
+    rows = rows[ledger.entries["wanted"][rows.index] > 0]
+    rows = rows.take(np.lexsort((rows.index, ledger.method_of[rows.index])))
+    entries, named = (
+        rows.index.to_numpy(),
+        np.array([each.label for each in ledger.scenarios], object),
+    )
+    scenarios = pd.DataFrame({"scenario": named[ledger.entries["scenario"][entries]]})
+    return pd.concat(
+        [scenarios, method_frame(ledger, entries), rows.reset_index(drop=True)], axis=1
     )
 
 
-def _time_needed(workload: Workload, resources: Resources) -> str:
-    # Each worker has to load what this process has loaded, and so has the report.
-    starting = 3 * (time.monotonic() - resources.started)
-    work = predicted_seconds(workload)
-    if resources.deployment is None:
-        return f"Time needed: about {_duration(work)} of one worker's"
-    workers = max(min(resources.deployment.workers, workload.task_count), 1)
-    whose = f"{workers} workers" if workers > 1 else "one worker"
-    return f"Time needed: about {_duration(starting + work / workers)} with {whose}"
+def stock_summary(ledger: Ledger, stocks: Sequence[Stock]) -> pd.DataFrame:
+    """A row for each method; or for each name of one, or one for all, if there are many."""
+    methods = [ledger.methods[stock.series.method] for stock in stocks]
+    choices = ([each.label for each in methods], [each.name for each in methods])
+    names = next((each for each in choices if len(set(each)) <= _MOST_METHODS), None)
+    rows = pd.DataFrame(
+        {
+            "scenarios": int(stock.wanted.any(axis=1).sum()),
+            "replicates": int(stock.wanted.sum()),
+            "done": int(stock.done.sum()),
+        }
+        | {name: np.count_nonzero(stock.by_chunk(each)) for name, each in _chunks(stock).items()}
+        for stock in stocks
+    )
+    rows.insert(0, "method", names or f"all {len(set(choices[0])):,}")
+    return rows.groupby("method", sort=False).sum().reset_index()
 
 
-def _duration(seconds: float) -> str:
-    """
-    >>> _duration(12.3), _duration(400), _duration(9000)
-    ('12 s', '7 min', '2.5 h')
-    """
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+def _failures(survey: Survey) -> Iterator[str]:
+    for stock in survey.stocks:
+        by_error: dict[tuple[int, str], list[int]] = {}
+        for spot, error in stock.failed.items():
+            by_error.setdefault((spot.band, error), []).append(spot.step)
+        for (band, error), steps in by_error.items():
+            rows = stock.series.rows(band)
+            first, *others = stock.entries[rows][stock.lacking[rows][:, steps].any(axis=1)]
+            label = survey.ledger.entry(first).label + f" (and {len(others):,} more)" * bool(others)
+            yield printable(f"Failed: {label}, chunk {listing(steps)}: {error}")
 
 
-def _deployment(resources: Resources) -> list[str]:
-    deployment = resources.deployment if resources.cluster else None
-    if deployment is None:
-        return []
-    how_many = f"{'' if deployment.config.adapt is None else 'up to '}{deployment.workers}"
-    return [f"Deployment: {deployment.config.kind}, {how_many} workers", "", deployment.description]
+def verdict(survey: Survey, *, brief: bool) -> str:
+    """The errors of failed chunks, and whether the study is complete."""
+    done, wanted = (
+        sum(int(getattr(s, n).sum()) for s in survey.stocks) for n in ("done", "wanted")
+    )
+    if survey.is_complete:
+        note = [PROVISIONAL] * bool(survey.ledger.entries["provisional"].any())
+        return "\n".join([*note, f"Complete: {done:,} replicates."])
+    lines = list(_failures(survey))
+    if brief and len(lines) > _MOST_FAILURES:
+        lines[_MOST_FAILURES:] = [f"There are {len(lines) - _MOST_FAILURES:,} more such errors."]
+    unfinished = f"Unfinished: {done:,} of {wanted:,} replicates are done"
+    unfinished += ", and more nulls may be needed" * survey.awaits_nulls
+    damage = [survey.other_damage] if survey.other_damage else []
+    return "\n".join([*damage, *lines, f"{unfinished}. Run the study again to finish."])

@@ -1,59 +1,56 @@
 """What the report of a study says."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from scanlab.errors import InputError
-from scanlab.report import map_figures, power_figures
+from scanlab.report import captions, condensing
 from scanlab.report.design import design, true_clusters
+from scanlab.report.listings import MOST_ROWS, Column, Listings
 from scanlab.report.page import Listing, Picture, Section, write_figures, write_page
+from scanlab.report.plots import MOST_PANELS, Plot
 from scanlab.report.style import house_style
-from scanlab.results.results import Results
-from scanlab.results.rows import SCENARIO
+from scanlab.results.measurements import Measurements
 from scanlab.store.locations import is_remote
 from scanlab.study.naming import slug
 
-_MOST_PANELS = 12
-_HEADINGS = {
-    "alternative": "Alternative",
-    "relative_risk": "Relative risk",
-    "cases": "Cases",
-    "method": "Method",
-    "versus": "Versus",
-    "alpha": "α",
-    "replicates": "Replicates",
-    "rank": "Rank",
-    "group": "Group",
-    "regions": "Regions",
+_PANELS = 12
+_MOST_CURVES = 6  # figures of power against a key
+_FORMATS = ("png", "svg", "pdf")
+_PENALTIES = {
+    "I(1, 1)": (1, 1),
+    "I(1, 0)": (1, 0),
+    "I(1/s*, 1/s*)": ("1/s", "1/s"),
+    "I(1/s*, 1/2s*)": ("1/s", "0.5/s"),
 }
 
 
 def write_report(
-    results: Results, path: Path | None = None, *, figures: Path | None = None, format: str = "png"
+    results: Measurements,
+    path: Path | None = None,
+    *,
+    figures: Path | None = None,
+    format: str = "png",
 ) -> Path:
     """Write the page, by default beside a local store or else in results/, and return its path."""
     beside = Path(results.store.rstrip("/").removesuffix(".zarr") + ".html")
     path = path or ("results" / Path(beside.name) if is_remote(results.store) else beside)
+    if format not in _FORMATS:
+        raise InputError(f"figures can be saved as {', '.join(_FORMATS)}, not as {format!r}.")
     if not results.scenarios:
         raise InputError(f"{results.store}: holds only the nulls of `scanlab detect`, not a study.")
     with house_style():
-        alpha = results.alpha[0]
-        sections = [design(results), true_clusters(results, _MOST_PANELS)]
-        if any(scenario.alternative is not None for scenario in results.scenarios):
-            sections.append(_power(results, alpha))
-        if _has_true_clusters(results):
-            sections += [_where(results, alpha), _extended(results, alpha)]
-        sections += [_null(results), _bias(results, alpha)]
-        made = results.provenance[-1]
+        sections, made = _Report(results).sections(), results.provenance[-1]
         write_page(
             path,
             title=results.study["name"],
             lead="A simulation study of spatial cluster detection tests. "
             "Monte Carlo standard errors are in brackets.",
-            warning=results.caveat,
+            warning=" ".join(results.notes),
             sections=sections,
             footer=f"Run with scanlab {made['scanlab']} on {made['time'][:10]}; "
             f"seed {results.study['seed']}.",
@@ -63,171 +60,221 @@ def write_report(
     return path
 
 
-def _has_true_clusters(results: Results) -> bool:
-    return any(scenario.clusters for scenario in results.scenarios)
+class _Report:
+    def __init__(self, results: Measurements) -> None:
+        self._results, self._labels, self._listings = results, results.labels(), Listings(results)
+        self._scenarios = [each for each in results.scenarios if each.alternative is not None]
+        self._located = any(each.clusters for each in self._scenarios)
+        self._alpha, self._at = results.alpha[0], f"at α = {results.alpha[0]:g}"
+        self._methods = self._labels[condensing.method_keys(results)].drop_duplicates()
+        self._rows_each = len(self._methods) * len(results.alpha)
+        self._varying = condensing.varying(self._labels, list(self._labels))
+        self._wide = len(self._labels) > MOST_ROWS or any(results.swept.values())
 
+    def sections(self) -> list[Section]:
+        about = [design(self._results), true_clusters(self._results, 6 if self._wide else _PANELS)]
+        findings = [self._power()] if self._scenarios else []
+        if self._scenarios and len(self._methods) > 1:
+            findings.append(self._differences())
+        if self._located:
+            findings += [*self._detected(), self._extended()]
+        findings += [self._null(), self._bias()]
+        return findings + about if self._wide else about + findings
 
-def _with_errors(rows: pd.DataFrame, decimals: int = 3) -> list[str]:
-    pairs = zip(rows.estimate, rows.mcse, strict=True)
-    return ["–" if np.isnan(e) else f"{e:.{decimals}f}\u202f({s:.{decimals}f})" for e, s in pairs]
+    def _plot(self, measure: str, x: str | None = None, panels: int = _PANELS, **keys: Any) -> Plot:
+        return Plot(self._results, measure, x, most_panels=panels, **keys)
 
+    def _by_first_methods(self, most: int) -> tuple[dict[str, Any], str]:
+        """A selection of so many methods at most, and a sentence about any that it leaves out."""
+        methods, where = self._methods, {}
+        while len(methods) > most:
+            key = max(methods, key=lambda key: methods[key].nunique(dropna=False))
+            values = methods[key].drop_duplicates()
+            values = values.head(max(len(values) * most // len(methods), 1))
+            where[key] = [None if pd.isna(value) else value for value in values.tolist()]
+            methods = methods[methods[key].isin(values)]
+        note = f" {len(methods)} of the {len(self._methods):,} methods are shown." if where else ""
+        return where, note
 
-def _listing(
-    keys: list[str], columns: Mapping[str, pd.DataFrame], caption: str, decimals: int = 3
-) -> Listing:
-    """Measures side by side, in the rows of the first."""
-    first = next(iter(columns.values()))[keys]
-    shown = {
-        name: _with_errors(first.astype(object).merge(rows.astype(object), "left", keys), decimals)
-        for name, rows in columns.items()
-    }
-    return Listing(first.rename(columns=_HEADINGS).assign(**shown), caption)
-
-
-def _first_panels(
-    rows: pd.DataFrame, keys: list[str], most: int = _MOST_PANELS
-) -> tuple[pd.DataFrame, str]:
-    """The rows that fit in a figure, and a sentence about any that do not."""
-    panel = rows.groupby(keys, sort=False).ngroup()
-    note = f" The first {most} of {panel.max() + 1} are shown." if (panel >= most).any() else ""
-    return rows[panel < most], note
-
-
-def _power(results: Results, alpha: float) -> Section:
-    power = results.table("power")
-    drawn, note = _first_panels(power[power.alpha == alpha], ["alternative", "cases"])
-    if power.groupby("alternative").relative_risk.nunique().max() == 1:
-        drawn, note = _first_panels(power[power.alpha == alpha], ["alternative"])
-    columns = {"Power": power}
-    if _has_true_clusters(results):
-        accuracy = results.table("accuracy")
-        columns |= {
-            "Wrong place": results.table("false-rejection"),
-            "Sensitivity": accuracy[accuracy.measure == "sensitivity"],
-            "PPV": accuracy[accuracy.measure == "ppv"],
-        }
-    caption = (
-        "Power, and the part of it in which the cluster holds no true region. Sensitivity is the "
-        "mean share of true regions found; PPV is the share of detected regions that are true, "
-        "given rejection."
-    )
-    curves = f"Power at α = {alpha:g}, with 95% Monte Carlo intervals.{note}"
-    section = Section("Power", [Picture("power", power_figures.power_curves(drawn), curves)])
-    section.blocks.append(
-        _listing(
-            [*SCENARIO, "method", "alpha", "replicates"],
-            columns,
-            caption if len(columns) > 1 else "Power.",
+    def _power(self) -> Section:
+        section = Section("Power", [*self._power_maps(), *self._power_curves()])
+        columns, caption = {"Power": Column("power")}, "Power."
+        if self._located:
+            columns |= {
+                "Wrong place": Column("false-rejection"),
+                "Sensitivity": Column("accuracy", where={"measure": "sensitivity"}),
+                "PPV": Column("accuracy", where={"measure": "ppv"}),
+            }
+            caption = (
+                "Power, and the part of it in which the cluster holds no true region. Sensitivity "
+                "is the mean share of true regions found; PPV is the share of detected regions "
+                "that are true, given rejection."
+            )
+        section.blocks.append(
+            self._listings.of(columns, caption, rows_each=self._rows_each, extras=["replicates"])
         )
-    )
-    if any((options.max_clusters or 1) > 1 for options in results.methods.values()):
-        later = results.table("secondary-power").query("rank > 1")
-        counted = {f"Counted {how}": rows for how, rows in later.groupby("counted")}
+        if (ranks := max(each.max_clusters or 1 for each in self._results.methods.values())) > 1:
+            section.blocks.append(self._later_clusters(ranks))
+        return section
+
+    def _power_maps(self) -> Iterator[Picture]:
+        if "centre" in self._varying:
+            where, note = self._by_first_methods(MOST_PANELS)
+            plot = self._plot("power", "centre", max(len(self._methods), 16), where=where)
+            caption = f"Power {self._at}, for a cluster centred on each region.{note}"
+            yield Picture("power-map", plot.figure(), caption)
+
+    def _power_curves(self) -> Iterator[Picture]:
+        """One for each key that is swept, or else one of the methods side by side."""
+        results, (where, note) = self._results, self._by_first_methods(MOST_PANELS)
+        labels = condensing.as_set(self._labels)
+        strengths = [
+            key
+            for key in ("local_power", "relative_risk")
+            if key in labels and labels.groupby("alternative")[key].nunique().max() > 1
+        ]
+        swept = [k for keys in ("alternative", "method") for k in results.swept[keys]]
+        swept = [key for key in swept if key not in ("centre", "local_power")]
+        axes = [*strengths, *(key for key in swept if labels[key].nunique() > 1)]
+        if "cases" in self._varying and (self._wide or not axes):
+            axes.append("cases")
+        usual = "local_power" if labels.relative_risk.isna().all() else "relative_risk"
+        for place, x in enumerate(axes[:_MOST_CURVES] or [usual]):
+            own = {} if x in results.swept["method"] else where
+            plot = self._plot("power", x, 6 if self._wide else _PANELS, where=own)
+            against = f" against {captions.words(x)}" * bool(axes)
+            caption = (
+                f"Power{against} {self._at}, with 95% Monte Carlo intervals.{note * bool(own)}"
+            )
+            yield Picture(f"power-{slug(x)}" if place else "power", plot.figure(), caption)
+
+    def _later_clusters(self, ranks: int) -> Listing:
+        columns = {
+            f"Counted {how}": Column("secondary-power", where={"counted": how})
+            for how in ("jointly", "separately")
+        }
         caption = (
             "How often a later cluster is significant: jointly with all earlier ones, or "
             "separately. Beyond the number of true clusters this is a type I error."
         )
-        section.blocks.append(_listing([*SCENARIO, "method", "alpha", "rank"], counted, caption))
-    if len(paired := results.table("comparison")):
-        caption = "Differences in power on the same data sets, with McNemar's exact test."
-        listing = _listing(
-            [*SCENARIO, "method", "versus", "alpha"], {"Difference": paired}, caption
+        later = sum((each.max_clusters or 1) - 1 for each in self._results.methods.values())
+        rows_each, where = later * len(self._results.alpha), {"rank": list(range(2, ranks + 1))}
+        return self._listings.of(columns, caption, rows_each=rows_each, where=where)
+
+    def _differences(self) -> Section:
+        section = Section("Differences")
+        if "centre" in self._varying:
+            plot = self._plot("comparison", "centre", 6)
+            caption = (
+                f"The first method's power less the last's {self._at}, on the same data sets. The "
+                "first is the better where the map is blue."
+            )
+            section.blocks.append(Picture("difference-map", plot.figure(), caption))
+        if 3 < len(self._methods) <= 100:
+            plot = self._plot("comparison", "versus", 1)
+            caption = (
+                f"The power of each row's method less that of each column's, {self._at}. Bold "
+                "differences have p ≤ 0.05, with no allowance for the number of pairs."
+            )
+            section.blocks.append(Picture("differences", plot.figure(), caption))
+        where, note = self._by_first_methods(100)
+        caption = (
+            "Differences in power on the same data sets. The interval and the p-value include the "
+            f"critical values' error.{note}"
         )
-        listing.frame["p"] = [f"{p:.3f}" if not p < 0.001 else "< 0.001" for p in paired.p_value]
-        section.blocks.append(listing)
-    return section
+        rows_each = math.comb(len(self._methods), 2) * len(self._results.alpha)
+        columns = {"Difference": Column("comparison", {"interval": True})}
+        section.blocks.append(self._listings.of(columns, caption, rows_each=rows_each, where=where))
+        return section
 
+    def _detected(self) -> Iterator[Section]:
+        """A wide study has too many of these figures, and their means say little."""
+        if self._wide:
+            return
+        found = self._results.table("power-distribution", where={"alpha": self._alpha})
+        names = found.alternative.unique().tolist()
+        note = f" The first 6 of {len(names)} are shown." * (len(names) > 6)
+        introduction = (
+            "P(l, s) is the probability of rejecting with a cluster of l regions, s of them true "
+            "(Tango & Takahashi 2005). Numbers are percentages, and the outlined cell is exact "
+            f"detection. There is a figure for each alternative that was detected.{note}"
+        )
+        section = Section("What is detected", [introduction])
+        for place, name in enumerate(names[:6], 1):
+            panels = len(self._methods) * max(min(4, 16 // len(self._methods)), 1)
+            plot = self._plot("power-distribution", "l", panels, where={"alternative": name})
+            means = f" These are means over {captions.joined(plot.over)}." if plot.over else ""
+            caption = f"P(l, s) in the scenarios of {name}, {self._at}.{means}"
+            section.blocks.append(
+                Picture(f"distribution-{place}-{slug(name)}", plot.figure(), caption)
+            )
+        yield section
 
-def _where(results: Results, alpha: float) -> Section:
-    rows, note = _first_panels(
-        results.table("power-distribution").query("alpha == @alpha"), ["alternative"], 6
-    )
-    sizes = {s.alternative: sum(len(c.regions) for c in s.clusters) for s in results.scenarios}
-    introduction = (
-        "P(l, s) is the probability of rejecting with a cluster of l regions, s of them true "
-        "(Tango & Takahashi 2005). Numbers are percentages, and the outlined cell is exact "
-        f"detection. There is a figure for each alternative that was detected.{note}"
-    )
-    section = Section("What is detected", [introduction])
-    for place, (name, group) in enumerate(rows.groupby("alternative", sort=False), 1):
-        drawn, note = _first_panels(group, ["relative_risk", "cases"], 4)
-        figure = power_figures.distribution_heat_maps(drawn, sizes[name])
-        caption = f"P(l, s) in the scenarios of {name}, at α = {alpha:g}.{note}"
-        section.blocks.append(Picture(f"distribution-{place}-{slug(name)}", figure, caption))
-    return section
+    def _extended(self) -> Section:
+        columns = {
+            name: Column("extended-power", {"w_minus": minus, "w_plus": plus})
+            for name, (minus, plus) in _PENALTIES.items()
+        } | {"Profile area": Column("profile-area")}
+        introduction = (
+            "Extended power I(w⁻, w⁺) discounts a rejection by w⁻ for each of the s* true regions "
+            "missed and by w⁺ for each false one taken (Takahashi & Tango 2006). Its profile is "
+            "Q(r | s*) = I(1/s*, r/s*)."
+        )
+        where, note = self._by_first_methods(MOST_PANELS)
+        plot = self._plot("profile", "r", 6 if self._wide else _PANELS, where=where)
+        means = f" These are means over {captions.joined(plot.over)}." if plot.over else ""
+        caption = f"Profiles {self._at}, with 95% Monte Carlo bands.{means}{note}"
+        listing = self._listings.of(
+            columns,
+            f"Extended power {self._at}.",
+            rows_each=len(self._methods),
+            where={"alpha": self._alpha},
+        )
+        picture = Picture("profiles", plot.figure(), caption)
+        return Section("Extended power", [introduction, picture, listing])
 
+    def _null(self) -> Section:
+        keys: dict[str, Any] = {"rows_each": self._rows_each, "extras": ["replicates"]}
+        error = self._listings.of(
+            {"Type I error": Column("type-i-error")},
+            "Rejection rates in separate data sets with no cluster.",
+            decimals=4,
+            **keys,
+        )
+        critical = self._listings.of(
+            {"Critical value": Column("critical-values")},
+            "Critical values. Between totals they are interpolated.",
+            **keys,
+        )
+        return Section("Under the null", [error, critical])
 
-def _extended(results: Results, alpha: float) -> Section:
-    drawn, note = _first_panels(results.table("profile").query("alpha == @alpha"), list(SCENARIO))
-    penalties = {
-        "I(1, 1)": (1, 1),
-        "I(1, 0)": (1, 0),
-        "I(1/s*, 1/s*)": ("1/s", "1/s"),
-        "I(1/s*, 1/2s*)": ("1/s", "0.5/s"),
-    }
-    columns = {
-        name: results.table("extended-power", w_minus=minus, w_plus=plus)
-        for name, (minus, plus) in penalties.items()
-    } | {"Profile area": results.table("profile-area")}
-    introduction = (
-        "Extended power I(w⁻, w⁺) discounts a rejection by w⁻ for each of the s* true regions "
-        "missed and by w⁺ for each false one taken (Takahashi & Tango 2006). Its profile is "
-        "Q(r | s*) = I(1/s*, r/s*)."
-    )
-    caption = f"Profiles at α = {alpha:g}, with 95% Monte Carlo bands.{note}"
-    at_alpha = {name: rows[rows.alpha == alpha] for name, rows in columns.items()}
-    return Section(
-        "Extended power",
-        [
-            introduction,
-            Picture("profiles", power_figures.profiles(drawn), caption),
-            _listing([*SCENARIO, "method"], at_alpha, f"Extended power at α = {alpha:g}."),
-        ],
-    )
-
-
-def _null(results: Results) -> Section:
-    keys = ["method", "cases", "alpha", "replicates"]
-    error = {"Type I error": results.table("type-i-error")}
-    critical = {
-        "Critical value": results.table("critical-values").sort_values("method", kind="stable")
-    }
-    return Section(
-        "Under the null",
-        [
-            _listing(keys, error, "Rejection rates in separate data sets with no cluster.", 4),
-            _listing(keys, critical, "Critical values. Between totals they are interpolated."),
-        ],
-    )
-
-
-def _bias(results: Results, alpha: float) -> Section:
-    rows, note = _first_panels(
-        results.table("detection-map").query("alpha == @alpha"), ["method", "cases"]
-    )
-    panels = {
-        f"{method}, {cases:g} cases": group.estimate.to_numpy()
-        for (method, cases), group in rows.groupby(["method", "cases"], sort=False)
-    }
-    introduction = (
-        "A test detects without bias if, when it rejects a true null, every region is equally "
-        "likely to be in its cluster (Gangnon 2012). Such a test would give a white map."
-    )
-    alarms = alpha * rows.replicates.max()
-    caption = (
-        f"Where false alarms fall at α = {alpha:g}, from about {alarms:,.0f} of them. Red regions "
-        f"are blamed more often than others; grey ones never were.{note}"
-    )
-    summary = results.table("detection-summary").query("alpha == @alpha")
-    means = (
-        "Mean probability of being in the cluster of a false alarm. Quartiles are of local "
-        "multiplicity: the number of zones that hold a region."
-    )
-    return Section(
-        "Detection bias",
-        [
-            introduction,
-            Picture("detection-maps", map_figures.ratio_maps(results.map, panels), caption),
-            _listing(["method", "cases", "group", "regions"], {"Probability": summary}, means, 4),
-        ],
-    )
+    def _bias(self) -> Section:
+        where, note = self._by_first_methods(_PANELS)
+        where["alpha"] = self._alpha
+        totals = self._results.table("detection-summary", where=where).cases.unique().tolist()
+        if len(totals) > (most := max(_PANELS // len(self._methods), 1)):
+            where["cases"], note = (
+                totals[:most],
+                f"{note} {most} of {len(totals)} totals are shown.",
+            )
+        plot = self._plot("detection-map", where=where)
+        introduction = (
+            "A test detects without bias if, when it rejects a true null, every region is equally "
+            "likely to be in its cluster (Gangnon 2012). Such a test would give a white map."
+        )
+        caption = (
+            f"Where false alarms fall {self._at}, from about "
+            f"{self._alpha * plot.rows.replicates.max():,.0f} of them. Red regions are blamed more "
+            f"often than others; grey ones never were.{note}"
+        )
+        means = self._listings.of(
+            {"Probability": Column("detection-summary")},
+            "Mean probability of being in the cluster of a false alarm. Quartiles are of local "
+            "multiplicity: the number of zones that hold a region.",
+            rows_each=self._rows_each,
+            where={"alpha": self._alpha},
+            extras=["regions"],
+            decimals=4,
+        )
+        picture = Picture("detection-maps", plot.figure(), caption)
+        return Section("Detection bias", [introduction, picture, means])

@@ -9,10 +9,12 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MORE_COLOURS = ("#882255", "#999933", "#332288", "#888888", "#44AA99")  # from Paul Tol's
 _MARKERS = "osD^vP"
 _DOTS_PER_INCH = 150
 
@@ -38,8 +40,13 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def series_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+def series_style(index: int, count: int = 1) -> dict[str, Any]:
+    """No two of `count` series have the same colour."""
+    if count <= len(COLOURS) + len(_MORE_COLOURS):
+        colour = (*COLOURS, *_MORE_COLOURS)[index]
+    else:
+        colour = to_hex(matplotlib.colormaps["turbo"].resampled(count)(index))
+    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)]}
 
 
 def panels(
@@ -59,9 +66,13 @@ def shared_legend(figure: Figure) -> None:
     lines = {
         str(line.get_gid()): line for axes in figure.axes for line in axes.lines if line.get_gid()
     }
-    figure.legend(
-        lines.values(), lines.keys(), loc="outside upper center", ncols=min(len(lines), 5)
-    )
+    if not lines:
+        return
+    # An entry takes about half an inch, and a fourteenth of one for each letter.
+    fitting = int(figure.get_figwidth() / (0.6 + max(map(len, lines)) / 14))
+    columns = max(min(len(lines), 5, fitting), 1)
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(lines) - 1) // columns))
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=columns)
 
 
 def rendered(figure: Figure, format: str) -> bytes:

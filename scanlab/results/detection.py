@@ -18,7 +18,8 @@ from scanlab.methods.scan import Scan
 from scanlab.methods.secondary import Finding, Ranker
 from scanlab.methods.sequential import fitted_risk
 from scanlab.results.evidence import Evidence
-from scanlab.study.cell import Cell
+from scanlab.store.ledger import Entry
+from scanlab.study.columns import method_labels
 
 _MOST_ZONES = 1000
 
@@ -28,7 +29,7 @@ class Test:
     """One method, with its finished null."""
 
     evidence: Evidence
-    null: Cell
+    null: Entry
     counts: Floats
 
     @cached_property
@@ -50,7 +51,7 @@ class Test:
             try:
                 return self._against_the_null(list(found))
             except MethodError as error:
-                raise MethodError(f"method {self.null.method.name!r}: {error}") from None
+                raise MethodError(f"method {self.null.method.label!r}: {error}") from None
         tested = self._against_the_null([first] if (first := next(found, None)) else [])
         while (
             tested and tested[-1][1] <= max(self.evidence.alphas) and (later := next(found, None))
@@ -138,7 +139,7 @@ def zones(test: Test) -> Iterator[dict[str, Any]]:
     best = np.lexsort((method.setting.zones.size, -scores))[:_MOST_ZONES]
     best = best[scores[best] > -np.inf]
     p, errors = test.p_values(scores[best])
-    needed = method.llr_needed(test.evidence.critical(test.null).estimate.values[0])[best]
+    needed = method.llr_needed(test.evidence.critical(test.null.number).estimate[0])[best]
     for place, members in enumerate(method.setting.zones.members(best)):
         tested = {"statistic": scores[best[place]], "p_value": p[place], "mcse": errors[place]}
         described = _described(method, test.counts, members)
@@ -159,12 +160,17 @@ def check_table(table: str) -> None:
 
 def detection_tables(evidence: Evidence, map: Map, tables: Sequence[str]) -> list[pd.DataFrame]:
     assert map.cases is not None
-    tests = [Test(evidence, null, map.cases) for null in evidence.with_role("null") if null.wanted]
+    nulls = evidence.entries(evidence.ledger.with_role("null"))
+    tests = [Test(evidence, null, map.cases) for null in nulls if null.wanted]
     return [_table(tests, table) for table in tables]
 
 
 def _table(tests: list[Test], table: str) -> pd.DataFrame:
+    named = [method_labels(test.null.method) for test in tests]
+    blank = dict.fromkeys(name for labels in named for name in labels)
     rows = [
-        {"method": test.null.method.name} | row for test in tests for row in TABLES[table](test)
+        blank | labels | row
+        for labels, test in zip(named, tests, strict=True)
+        for row in TABLES[table](test)
     ]
-    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["method", "rank"])
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*blank, "rank"])

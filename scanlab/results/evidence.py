@@ -1,26 +1,29 @@
-"""`Evidence`: a store's verified outcomes, in the forms that the measures take."""
+"""`Evidence`: a store's verified outcomes, and the nulls' critical values."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
 
 import numpy as np
-import xarray as xr
 
-from scanlab.arrays import Floats, Ints
+from scanlab.arrays import Array, Floats, Ints
 from scanlab.errors import InputError, UnfinishedError
+from scanlab.kernels.likelihood import TIE
 from scanlab.maps.map import Map
-from scanlab.measures import critical_values, distribution, gumbel_values
-from scanlab.methods.analysis import method_class
+from scanlab.measures import critical_values, gumbel_values
+from scanlab.measures.comparison import exceedance_correlation
+from scanlab.measures.critical_values import Critical
+from scanlab.measures.tally import Tally
 from scanlab.methods.detected import Detected, DetectedSets, DetectedZones
 from scanlab.methods.method import Method
 from scanlab.methods.outcomes import Outcomes
-from scanlab.store import chunks, fixed
+from scanlab.store import fixed
 from scanlab.store import manifest as manifests
-from scanlab.store.loading import Recipe, load_method
+from scanlab.store.ledger import Entry
+from scanlab.store.loading import Recipe, load_methods
 from scanlab.store.nodes import Damaged, Nodes
+from scanlab.store.reading import Reader
 from scanlab.store.survey import take_stock
-from scanlab.study.cell import Cell
 from scanlab.study.scenario import Scenario
 from scanlab.windows.zones import Zones
 
@@ -28,15 +31,17 @@ from scanlab.windows.zones import Zones
 class Evidence:
     def __init__(self, nodes: Nodes, alphas: Sequence[float] | None = None) -> None:
         self.nodes = nodes
-        self.manifest = manifests.require(nodes)
+        self.manifest, self.ledger = manifests.require(nodes)
         self.alphas = tuple(alphas or self.manifest.study["alpha"])
         if not all(0 < alpha < 1 for alpha in self.alphas):
             raise InputError(f"alpha should be between 0 and 1, not {list(self.alphas)}.")
-        self.cells = self.manifest.cells_by_key
-        self.damaged: set[tuple[str, int]] = set()  # chunks found so far, and left out
-        self._zones = cache(self._read_zones)
-        self._critical = cache(self._find_critical)
-        self._distribution = cache(self._tally)
+        self.reader = Reader(nodes, self.ledger)
+        self.tallies: dict[object, Tally] = {}
+        self.bytes_of_tallies = 0
+        self.zones = cache(self._read_zones)
+        self.critical = cache(self._find_critical)
+        self._exceeding = cache(self._find_exceeding)
+        self._correlation = cache(self._find_correlation)
 
     @cached_property
     def map(self) -> Map:
@@ -46,40 +51,26 @@ class Evidence:
     @cached_property
     def progress(self) -> tuple[int, int]:
         """Replicates finished and wanted, by the completion records."""
-        cells = self.cells.values()
-        done = sum(take_stock(self.nodes, cell, verify=False).done for cell in cells)
-        return done, sum(cell.wanted for cell in cells)
+        stocks = take_stock(self.nodes, self.ledger, verify=False)
+        return sum(int(stock.done.sum()) for stock in stocks), int(
+            self.ledger.entries["wanted"].sum()
+        )
 
-    def with_role(self, role: str) -> list[Cell]:
-        """Scenario by scenario, in the study's order."""
-        cells = [cell for cell in self.cells.values() if cell.scenario.role == role]
-        place = {key: i for i, key in enumerate(dict.fromkeys(c.scenario.key for c in cells))}
-        return sorted(cells, key=lambda cell: place[cell.scenario.key])
+    def entries(self, numbers: Ints | Sequence[int]) -> list[Entry]:
+        return [self.ledger.entry(number) for number in numbers]
 
-    def nulls_of(self, trial: Cell) -> list[Cell]:
-        return [self.cells[key] for key in trial.null_keys]
+    def trials_that(self, test: Callable[[Scenario], object]) -> Ints:
+        """The entries of the trial scenarios that pass."""
+        passing = [each.role == "trial" and bool(test(each)) for each in self.ledger.scenarios]
+        return np.flatnonzero(np.array(passing, bool)[self.ledger.entries["scenario"]])
 
-    def outcomes(self, cell: Cell) -> Iterator[tuple[range, Outcomes]]:
-        """Each whole chunk's replicate indices and outcomes."""
-        for chunk in sorted(chunks.recorded(self.nodes, cell) & set(cell.chunks(cell.replicates))):
-            try:
-                found = chunks.read(self.nodes, cell, chunk)
-            except Damaged:
-                self.damaged.add((cell.key, chunk))
-                continue
-            if found is not None:
-                start = chunk * cell.chunk_size
-                yield range(start, start + len(found[cell.variables[0]])), found
+    def statistics(self, entry: Entry) -> Iterator[Floats]:
+        parts = self.reader.outcomes(entry.number, ["statistic"])
+        return (outcomes["statistic"][:, 0] for _, outcomes in parts)
 
-    def statistics(self, cell: Cell) -> Iterator[Floats]:
-        return (outcomes["statistic"][:, 0] for _, outcomes in self.outcomes(cell))
-
-    def has_zones(self, cell: Cell) -> bool:
+    def has_zones(self, method: str) -> bool:
         """A plugin or the restricted scan has no list of them."""
-        return "parent" in self.manifest.prepared[cell.method.key]
-
-    def zones(self, cell: Cell) -> Zones:
-        return self._zones(cell.method.key)
+        return "parent" in self.manifest.prepared[method]
 
     def source(self, scenario: Scenario) -> Callable[[range], Ints]:
         """Gives the counts of any run of replicates."""
@@ -91,58 +82,33 @@ class Evidence:
                 self.map, fixed.read_datasets(self.nodes, scenario.datasets, record)
             )
 
-    def method(self, cell: Cell) -> Method:
+    def method(self, entry: Entry) -> Method:
         with self._whole():
-            return load_method(self.nodes, Recipe.of(cell, self.manifest))
+            return load_methods(self.nodes, [Recipe.of(entry.series, self.manifest, self.ledger)])[
+                0
+            ]
 
-    def detected(self, cell: Cell, outcomes: Outcomes) -> Detected:
+    def detected(self, method: str, outcomes: Outcomes) -> Detected:
         if "members" in outcomes:
             return DetectedSets(len(self.map), outcomes["members"])
-        return DetectedZones(self.zones(cell), outcomes["zone"])
+        return DetectedZones(self.zones(method), outcomes["zone"])
 
-    def trials(self, cell: Cell) -> Iterator[xr.Dataset]:
-        """Each chunk's statistics and totals, and the l and s of its clusters."""
-        options, true = cell.method.options, cell.scenario.true_regions(self.map)
-        if options.is_nested and max(self.alphas) > (options.nested_alpha or 1):
-            raise InputError(
-                f"method {cell.method.name} stopped its nested nulls once alpha = "
-                f"{options.nested_alpha:g} was decided, so it cannot decide a larger one."
-            )
-        for replicates, outcomes in self.outcomes(cell):
-            detected = self.detected(cell, outcomes)
-            total = outcomes.get("total", np.full(len(replicates), int(cell.scenario.cases)))
-            by_rank = {
-                "statistic": outcomes["statistic"],
-                "found": outcomes["statistic"] != method_class(options).no_cluster,
-                "l": detected.overlap(np.ones_like(true)).astype(int),
-                "s": detected.overlap(true).astype(int),
-            }
-            by_rank |= {
-                name: outcomes[name] for name in ("p_value", "nested_null") if name in outcomes
-            }
-            yield xr.Dataset(
-                {name: (("replicate", "rank"), values) for name, values in by_rank.items()},
-                {"replicate": np.arange(replicates.start, replicates.stop)},
-            ).assign(total=("replicate", total))
-
-    def critical(self, null: Cell) -> xr.Dataset:
-        return self._critical(null.key)
-
-    def critical_for(self, trial: Cell) -> xr.Dataset:
-        """Critical values by `total` and `alpha`."""
-        by_total = xr.concat([self.critical(null) for null in self.nulls_of(trial)], "total")
-        return by_total.assign_coords(total=list(trial.scenario.null_totals))
-
-    def distribution(self, trial: Cell) -> xr.Dataset:
-        return self._distribution(trial.key)
+    def correlation(self, one: Ints, other: Ints, level: Ints) -> Floats:
+        """Of the critical values of pairs of nulls; NaN unless they are of the same data sets."""
+        scenario, found = self.ledger.entries["scenario"], np.full(one.size, np.nan)
+        shared = scenario[one] == scenario[other]
+        pairs, pair_of = np.unique(one[shared] * scenario.size + other[shared], return_inverse=True)
+        by_pair = [self._correlation(*divmod(pair, scenario.size)) for pair in pairs.tolist()]
+        found[shared] = np.reshape(by_pair, (-1, len(self.alphas)))[pair_of, level[shared]]
+        return found
 
     def _read_zones(self, method: str) -> Zones:
         with self._whole():
             arrays = fixed.read_prepared(self.nodes, method, self.manifest.prepared[method])
         return Zones.from_arrays(len(self.map), arrays)
 
-    def _find_critical(self, key: str) -> xr.Dataset:
-        null = self.cells[key]
+    def _find_critical(self, number: int) -> Critical:
+        null = self.ledger.entry(number)
         if null.method.options.p_value == "gumbel":
             return gumbel_values.critical_values(self.statistics(null), self.alphas)
         if null.wanted and min(self.alphas) * (null.replicates + 1) < 1 - 1e-9:
@@ -152,10 +118,19 @@ class Evidence:
             )
         return critical_values.monte_carlo(self.statistics(null), self.alphas, null.replicates)
 
-    def _tally(self, key: str) -> xr.Dataset:
-        trial = self.cells[key]
-        true_size = sum(len(cluster.regions) for cluster in trial.scenario.clusters)
-        return distribution.tally(self.trials(trial), self.critical_for(trial), true_size)
+    def _find_exceeding(self, null: int) -> list[Array]:
+        """For each α, the indices of the null replicates above the critical value."""
+        limits = self.critical(null).estimate
+        found: list[list[Array]] = [[np.empty(0, int)] for _ in limits]
+        for replicates, outcomes in self.reader.outcomes(null, ["statistic"]):
+            for indices, limit in zip(found, limits, strict=True):
+                indices.append(replicates[outcomes["statistic"][:, 0] - TIE > limit])
+        return [np.concatenate(indices) for indices in found]
+
+    def _find_correlation(self, one: int, other: int) -> list[float]:
+        count = max(self.critical(null).replicates for null in (one, other))
+        levels = zip(self._exceeding(one), self._exceeding(other), strict=True)
+        return [exceedance_correlation(a, b, count) for a, b in levels]
 
     @contextmanager
     def _whole(self) -> Iterator[None]:

@@ -1,66 +1,83 @@
 """Measures of the null replicates: critical values, and maps of bias."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Floats, Ints
 from scanlab.errors import InputError
 from scanlab.maps.outlines import on_edge
 from scanlab.measures import attained_alpha as attained
 from scanlab.measures import bias
 from scanlab.results.evidence import Evidence
-from scanlab.results.rows import Labelled, labels
+from scanlab.results.rows import Labelled, entry_frame, labels, method_frame
+from scanlab.results.selection import Selection
 from scanlab.results.trial_tables import without_clusters
-from scanlab.study.cell import Cell
+from scanlab.store.ledger import Entry
 
 
-def critical_values(evidence: Evidence) -> Labelled:
-    nulls = sorted(_one_per_label(evidence.with_role("null")), key=lambda null: null.scenario.cases)
-    return ((labels(null), evidence.critical(null)) for null in nulls)
+def of_chosen_methods(evidence: Evidence, selection: Selection, entries: Ints) -> list[Entry]:
+    return evidence.entries(entries[selection.passing(method_frame(evidence.ledger, entries))])
 
 
-def central_nulls(evidence: Evidence) -> Iterator[Cell]:
+def critical_values(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    nulls = of_chosen_methods(evidence, selection, evidence.ledger.with_role("null"))
+    nulls = sorted(_one_per_label(nulls), key=lambda null: null.scenario.cases)
+    found, levels = [evidence.critical(null.number) for null in nulls], len(evidence.alphas)
+    return entry_frame(evidence.ledger, np.repeat([null.number for null in nulls], levels)).assign(
+        alpha=np.tile(evidence.alphas, len(nulls)),
+        estimate=np.concatenate([each.estimate for each in found]),
+        mcse=np.concatenate([each.mcse for each in found]),
+        replicates=np.repeat([each.replicates for each in found], levels),
+    )
+
+
+def central_nulls(evidence: Evidence, selection: Selection) -> list[Entry]:
     """For each method and case count, the null whose total is nearest to that count."""
     nearest = [
         min(
-            evidence.nulls_of(trial),
+            evidence.entries(evidence.ledger.nulls_of(trial.number)),
             key=lambda null: abs(null.scenario.cases - trial.scenario.cases),
         )
-        for trial in without_clusters(evidence)
+        for trial in of_chosen_methods(evidence, selection, without_clusters(evidence))
     ]
-    return iter(_one_per_label(nearest or evidence.with_role("null")))
+    if nearest:
+        return _one_per_label(nearest)
+    usual = {total for scenario in evidence.ledger.scenarios for total in scenario.null_totals}
+    nulls = of_chosen_methods(evidence, selection, evidence.ledger.with_role("null"))
+    return _one_per_label([null for null in nulls if not usual or null.scenario.cases in usual])
 
 
-def _one_per_label(nulls: list[Cell]) -> list[Cell]:
+def _one_per_label(nulls: list[Entry]) -> list[Entry]:
     """Nulls of one total repeat where a method is calibrated at several: the nearest is kept."""
-    kept: dict[tuple[str, float], Cell] = {}
+    kept: dict[tuple[str, float], Entry] = {}
     for null in nulls:
-        label = (null.method.name, null.scenario.cases)
+        label = (null.method.key, null.scenario.cases)
         rivals = (kept.get(label, null), null)
-        kept[label] = min(rivals, key=lambda cell: abs((cell.calibrated_at or 0) - label[1]))
+        kept[label] = min(rivals, key=lambda each: abs((each.series.calibrated_at or 0) - label[1]))
     return list(kept.values())
 
 
-def _chunks(evidence: Evidence, null: Cell) -> bias.NullChunks:
-    for _, outcomes in evidence.outcomes(null):
-        yield outcomes["statistic"][:, 0], evidence.detected(null, outcomes)
+def _chunks(evidence: Evidence, null: Entry) -> bias.NullChunks:
+    for _, outcomes in evidence.reader.outcomes(null.number):
+        yield outcomes["statistic"][:, 0], evidence.detected(null.method.key, outcomes)
 
 
-def _multiplicity(evidence: Evidence, null: Cell) -> Floats | None:
+def _multiplicity(evidence: Evidence, null: Entry) -> Floats | None:
     """[region] how many zones hold the region."""
-    if not evidence.has_zones(null):
+    if not evidence.has_zones(null.method.key):
         return None
-    zones = evidence.zones(null)
+    zones = evidence.zones(null.method.key)
     return zones.coverage(zones.is_zone)
 
 
-def _maps(evidence: Evidence, *, rejecting: bool) -> Labelled:
+def _maps(evidence: Evidence, selection: Selection, *, rejecting: bool) -> Labelled:
     regions = np.array(evidence.map.ids, object)
-    for null in central_nulls(evidence):
-        critical = evidence.critical(null) if rejecting else None
+    for null in central_nulls(evidence, selection):
+        critical = evidence.critical(null.number) if rejecting else None
         values = bias.by_region(_chunks(evidence, null), critical, regions.size)
         held = _multiplicity(evidence, null)
         multiplicity = np.full(regions.size, np.nan) if held is None else held.astype(int)
@@ -70,44 +87,50 @@ def _maps(evidence: Evidence, *, rejecting: bool) -> Labelled:
         )
 
 
-def _summaries(evidence: Evidence, *, rejecting: bool) -> Labelled:
+def _summaries(evidence: Evidence, selection: Selection, *, rejecting: bool) -> Labelled:
     edge = on_edge(evidence.map)
-    for null in central_nulls(evidence):
-        critical = evidence.critical(null) if rejecting else None
+    for null in central_nulls(evidence, selection):
+        critical = evidence.critical(null.number) if rejecting else None
         groups = bias.standard_groups(edge, _multiplicity(evidence, null))
         yield labels(null), bias.by_group(_chunks(evidence, null), critical, groups)
 
 
-def detection_map(evidence: Evidence) -> Labelled:
-    return _maps(evidence, rejecting=True)
+def detection_map(evidence: Evidence, selection: Selection) -> Labelled:
+    return _maps(evidence, selection, rejecting=True)
 
 
-def selection_map(evidence: Evidence) -> Labelled:
-    return _maps(evidence, rejecting=False)
+def selection_map(evidence: Evidence, selection: Selection) -> Labelled:
+    return _maps(evidence, selection, rejecting=False)
 
 
-def detection_summary(evidence: Evidence) -> Labelled:
-    return _summaries(evidence, rejecting=True)
+def detection_summary(evidence: Evidence, selection: Selection) -> Labelled:
+    return _summaries(evidence, selection, rejecting=True)
 
 
-def selection_summary(evidence: Evidence) -> Labelled:
-    return _summaries(evidence, rejecting=False)
+def selection_summary(evidence: Evidence, selection: Selection) -> Labelled:
+    return _summaries(evidence, selection, rejecting=False)
 
 
-def posterior_map(evidence: Evidence) -> Labelled:
-    nulls = [null for null in central_nulls(evidence) if "membership" in null.variables]
+def posterior_map(evidence: Evidence, selection: Selection) -> Labelled:
+    nulls = [
+        null for null in central_nulls(evidence, selection) if "membership" in null.series.variables
+    ]
     if not nulls:
         raise InputError("this measure needs a WALR or WALRS method with keep_posterior = true.")
     for null in nulls:
-        chunks = (outcomes["membership"] for _, outcomes in evidence.outcomes(null))
+        chunks = (outcomes["membership"] for _, outcomes in evidence.reader.outcomes(null.number))
         values = bias.mean_membership(chunks, len(evidence.map))
         yield labels(null), values.assign_coords(region=np.array(evidence.map.ids, object))
 
 
 def attained_alpha_fits(
-    evidence: Evidence, *, fit_size: Sequence[int] | int | None = None, fits: int = 1000
+    evidence: Evidence,
+    selection: Selection,
+    *,
+    fit_size: Sequence[int] | int | None = None,
+    fits: int = 1000,
 ) -> Labelled:
-    for null in central_nulls(evidence):
+    for null in central_nulls(evidence, selection):
         usual = [size for size in (99, 999, 9999) if 2 * size <= null.replicates] or [99]
         for size in np.unique(usual if fit_size is None else fit_size).tolist():
             if not 2 <= size <= null.replicates // 2 or fits < 1:
@@ -123,7 +146,11 @@ def attained_alpha_fits(
 
 
 def attained_alpha(
-    evidence: Evidence, *, fit_size: Sequence[int] | int | None = None, fits: int = 1000
+    evidence: Evidence,
+    selection: Selection,
+    *,
+    fit_size: Sequence[int] | int | None = None,
+    fits: int = 1000,
 ) -> Labelled:
-    for named, by_fit in attained_alpha_fits(evidence, fit_size=fit_size, fits=fits):
+    for named, by_fit in attained_alpha_fits(evidence, selection, fit_size=fit_size, fits=fits):
         yield named, attained.over_fits(by_fit)

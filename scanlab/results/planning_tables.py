@@ -1,49 +1,73 @@
 """Measures that plan a larger study from a pilot."""
 
 import logging
-import math
-from collections import defaultdict
 
-import xarray as xr
+import numpy as np
+import pandas as pd
 
+from scanlab.arrays import Floats, Ints
 from scanlab.errors import InputError
-from scanlab.measures import distribution, planning
+from scanlab.measures import planning
+from scanlab.measures.scores import POWER
+from scanlab.results import trial_tables
+from scanlab.results.blocks import by_method
 from scanlab.results.evidence import Evidence
-from scanlab.results.rows import Labelled, labels
-from scanlab.results.trial_tables import tested, with_clusters
-from scanlab.study.cell import Cell
+from scanlab.results.selection import Selection
+from scanlab.study.naming import phrase
 
 log = logging.getLogger(__name__)
 
 
-def replicates_needed(evidence: Evidence, *, target_se: float = 0.005) -> Labelled:
-    for cell in tested(evidence):
-        power = distribution.power(evidence.distribution(cell))
-        nulls = int(evidence.critical_for(cell).replicates.min())
-        yield labels(cell), planning.replicates_needed(power, nulls, target_se)
+def replicates_needed(
+    evidence: Evidence, selection: Selection, *, target_se: float = 0.005
+) -> pd.DataFrame:
+    entries, _ = trial_tables.selected(evidence, selection, trial_tables.tested(evidence))
+    if not entries.size:
+        return pd.DataFrame()
+    nulls = np.zeros(entries.size, int)
+    for own, block in by_method(evidence, entries):
+        sizes = np.array([critical.replicates for critical in block.nulls.critical])
+        nulls[own] = np.array([sizes[each].min() for each in block.nulls.lists])[
+            block.nulls.list_of
+        ]
+    power = trial_tables.mean(evidence, selection, entries, POWER)
+    return planning.replicates_needed(power, nulls.repeat(len(evidence.alphas)), target_se)
 
 
-def risk_for_power(evidence: Evidence, *, target_power: float = 0.8) -> Labelled:
-    sweeps: dict[object, list[Cell]] = defaultdict(list)
-    for cell in with_clusters(evidence):
-        scenario = cell.scenario
-        if scenario.relative_risk > 0:
-            sweeps[scenario.alternative, scenario.cases, cell.method.name].append(cell)
-    if all(len(cells) < 2 for cells in sweeps.values()):
+def risk_for_power(
+    evidence: Evidence, selection: Selection, *, target_power: float = 0.8
+) -> pd.DataFrame:
+    if not 0 < target_power < 1:
+        raise InputError(f"target_power should be between 0 and 1, not {target_power:g}.")
+    raised = evidence.trials_that(lambda scenario: scenario.clusters and scenario.relative_risk > 0)
+    power = trial_tables.mean(evidence, selection, raised, POWER)
+    sweeps = [] if power.empty else _sweeps(power, selection.columns)
+    if all(sweep.size < 2 for sweep in sweeps):
         raise InputError("risk-for-power needs an alternative with a list of relative risks.")
-    for cells in sweeps.values():
-        # Risks above 1 are used if there are any, and those below it otherwise.
-        raised = any(cell.scenario.relative_risk > 1 for cell in cells)
-        cells = [cell for cell in cells if not raised or cell.scenario.relative_risk >= 1]
-        cells.sort(key=lambda cell: abs(math.log(cell.scenario.relative_risk)))
-        power = xr.concat(
-            [distribution.power(evidence.distribution(cell)) for cell in cells], "relative_risk"
-        ).assign_coords(relative_risk=[cell.scenario.relative_risk for cell in cells])
-        found = planning.risk_for_power(power, target_power)
-        if found.estimate.isnull().any():
-            log.warning(
-                "%r, method %r: power runs from %.2f to %.2f. Add risks on either side of %g.",
-                *(cells[0].scenario.alternative, cells[0].method.name),
-                *(power.estimate.min().item(), power.estimate.max().item(), target_power),
-            )
-        yield labels(cells[0]), found
+    values = power[["relative_risk", "estimate", "mcse", "replicates"]].to_numpy().T
+    sweeps = [sweep[_by_strength(values[0, sweep])] for sweep in sweeps]
+    found = [planning.risk_for_power(*values[:, sweep], target_power) for sweep in sweeps]
+    rows = power.take([sweep[0] for sweep in sweeps]).reset_index(drop=True)
+    rows[["estimate", "mcse", "weaker", "stronger"]] = found
+    rows["replicates"] = [int(values[3, sweep].min()) for sweep in sweeps]
+    if (missed := np.flatnonzero(rows.estimate.isna())).size:
+        keys = rows[selection.columns].iloc[missed[0]].dropna().to_dict()
+        first = values[1, sweeps[missed[0]]]
+        log.warning(
+            "%s: power runs from %.2f to %.2f. Add risks on either side of %g.%s",
+            *(phrase(keys.pop("alternative"), keys), first.min(), first.max(), target_power),
+            f" So it is for {missed.size - 1:,} more rows." * (missed.size > 1),
+        )
+    return rows
+
+
+def _sweeps(power: pd.DataFrame, keys: list[str]) -> list[Ints]:
+    """The rows that differ only in their risk."""
+    sweep = power.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    return np.split(np.argsort(sweep, kind="stable"), np.cumsum(np.bincount(sweep))[:-1])
+
+
+def _by_strength(risks: Floats) -> Ints:
+    """Risks above 1 are used if there are any, and those below it otherwise."""
+    used = np.flatnonzero((risks >= 1) | (risks <= 1).all())
+    return np.asarray(used[np.argsort(np.abs(np.log(risks[used])), kind="stable")])

@@ -1,56 +1,119 @@
-"""Turns measures of single cells into tables, and tables into labelled arrays."""
+"""Labels entries, turns their measures into tables, and tables into labelled arrays."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from scanlab.arrays import Ints
 from scanlab.errors import InputError
-from scanlab.study.cell import Cell
+from scanlab.store.ledger import Entry, Ledger
+from scanlab.study import columns
+from scanlab.study.columns import method_labels, scenario_labels
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SCENARIO = ("alternative", "relative_risk", "cases")
 TRIAL = (*SCENARIO, "method", "alpha")
 ESTIMATE = ("estimate", "mcse", "replicates")
 _MOST_ARRAY_CELLS = 100_000_000
 
-Labelled = Iterable[tuple[Mapping[str, Any], xr.Dataset]]
+Labelled = Iterable[tuple[Mapping[str, Any], "xr.Dataset"]]
 
 
-def labels(cell: Cell) -> dict[str, Any]:
-    scenario = cell.scenario
+def labels(entry: Entry) -> dict[str, Any]:
+    return scenario_labels(entry.scenario) | method_labels(entry.method)
+
+
+def swept_columns(ledger: Ledger) -> dict[str, list[str]]:
+    """Those that follow the column of the alternative, of the method, and of its rival."""
+    settings = {key for swept in {each.swept for each in ledger.scenarios} for key in swept}
+    of_methods = (key for method in ledger.methods.values() for key in method.swept)
+    methods = list(dict.fromkeys(map(columns.method_column, of_methods)))
     return {
-        "alternative": "null" if scenario.alternative is None else scenario.alternative,
-        "relative_risk": scenario.relative_risk,
-        "cases": int(scenario.cases) if scenario.cases.is_integer() else scenario.cases,
-        "method": cell.method.name,
+        "alternative": [columns.alternative_column(k) for k in columns.SETTINGS if k in settings],
+        "method": methods,
+        "versus": list(map(versus_column, methods)),
     }
 
 
-def to_frame(parts: Labelled, columns: Sequence[str]) -> pd.DataFrame:
+def versus_column(name: str) -> str:
+    return "versus" if name == "method" else f"versus_{name.removeprefix('method_')}"
+
+
+def with_swept(ledger: Ledger, names: Iterable[str]) -> list[str]:
+    swept = swept_columns(ledger)
+    return [each for name in names for each in (name, *swept.get(name, ()))]
+
+
+def _frame(
+    label: Callable[[int], Mapping[str, Any]], numbers: Ints, names: list[str]
+) -> pd.DataFrame:
+    distinct, place = np.unique(numbers, return_inverse=True)
+    rows = pd.DataFrame([label(number) for number in distinct.tolist()], columns=names)
+    return rows.take(place).reset_index(drop=True)
+
+
+def scenario_frame(ledger: Ledger, entries: Ints) -> pd.DataFrame:
+    numbers, names = ledger.entries["scenario"][entries], with_swept(ledger, SCENARIO)
+    return _frame(lambda number: scenario_labels(ledger.scenarios[number]), numbers, names)
+
+
+def method_frame(ledger: Ledger, entries: Ints) -> pd.DataFrame:
+    methods, names = list(ledger.methods.values()), with_swept(ledger, ["method"])
+    return _frame(lambda number: method_labels(methods[number]), ledger.method_of[entries], names)
+
+
+def entry_frame(ledger: Ledger, entries: Ints) -> pd.DataFrame:
+    return pd.concat([scenario_frame(ledger, entries), method_frame(ledger, entries)], axis=1)
+
+
+def to_frame(parts: Labelled) -> pd.DataFrame:
     frames = []
     for named, values in parts:
         order = sorted(values.dims, key=lambda dimension: dimension != "alpha")
-        frames.append(values.to_dataframe(order).reset_index().assign(**named)[list(columns)])
+        frames.append(values.to_dataframe(order).reset_index().assign(**named))
     frames = [frame for frame in frames if len(frame)]
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=list(columns))
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> xr.Dataset:
-    """NaN marks the combinations that the study does not have."""
+def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> "xr.Dataset":
+    """NaN marks the combinations that the study does not have, and keys that do not apply."""
+    import xarray as xr
+
+    if "local_power" in dimensions and "relative_risk" in dimensions:
+        frame, dimensions = _solved_risks_as_values(frame, dimensions)
     factors = {
-        name: pd.factorize(frame[name], sort=frame[name].dtype.kind in "if" and name != "alpha")
+        name: pd.factorize(
+            frame[name], frame[name].dtype.kind in "if" and name != "alpha", use_na_sentinel=False
+        )
         for name in dimensions
     }
     shape = [len(levels) for _, levels in factors.values()]
     if math.prod(shape) > _MOST_ARRAY_CELLS:
-        raise InputError("this measure is too large for an array. Use Results.table() instead.")
+        raise InputError(
+            "this measure is too large for an array. Select with `where`, or use Results.table()."
+        )
     variables = {}
     for name in frame.columns.difference(dimensions, sort=False):
-        counted = name == "replicates"
+        counted = name in ("replicates", "averaged")
         values = np.zeros(shape, np.int64) if counted else np.full(shape, np.nan)
         values[tuple(codes for codes, _ in factors.values())] = frame[name]
         variables[name] = (list(dimensions), values)
     return xr.Dataset(variables, {name: np.array(levels) for name, (_, levels) in factors.items()})
+
+
+def _solved_risks_as_values(
+    frame: pd.DataFrame, dimensions: Sequence[str]
+) -> tuple[pd.DataFrame, Sequence[str]]:
+    """Each centre has a risk of its own, which would make a poor dimension."""
+    solved = frame.local_power.notna()
+    if (solved | (frame.alternative == "null" if "alternative" in frame else False)).all():
+        return frame, [name for name in dimensions if name != "relative_risk"]
+    risks = frame.relative_risk
+    return frame.assign(
+        relative_risk=risks.mask(solved), solved_risk=risks.where(solved)
+    ), dimensions

@@ -1,157 +1,177 @@
 """Measures of the trials: power and its refinements."""
 
 import logging
-from collections.abc import Callable, Sequence
-from itertools import combinations, groupby
+from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
-from scanlab.arrays import Array
+from scanlab.arrays import Ints
 from scanlab.errors import InputError
-from scanlab.kernels.likelihood import TIE
 from scanlab.measures import accuracy as accuracies
 from scanlab.measures import comparison as comparisons
 from scanlab.measures import distribution
 from scanlab.measures import extended_power as extended
 from scanlab.measures.extended_power import Penalty, Prior
+from scanlab.measures.scores import POWER, Score
 from scanlab.measures.secondary import power_by_rank
+from scanlab.results import estimation, rows
 from scanlab.results.evidence import Evidence
-from scanlab.results.rows import Labelled, labels
-from scanlab.study.cell import Cell
+from scanlab.results.quantities import Difference, Mean, MeanByRank
+from scanlab.results.selection import Selection
 
 log = logging.getLogger(__name__)
 
 PROFILE_RATIOS = tuple(step / 20 for step in range(21))
 
 
-def alternatives(evidence: Evidence) -> list[Cell]:
+def alternatives(evidence: Evidence) -> Ints:
     """A user's own data sets are among these even if no true cluster is given for them."""
-    return [cell for cell in evidence.with_role("trial") if cell.scenario.alternative is not None]
+    return evidence.trials_that(lambda scenario: scenario.alternative is not None)
 
 
-def with_clusters(evidence: Evidence) -> list[Cell]:
-    return [cell for cell in evidence.with_role("trial") if cell.scenario.clusters]
+def with_clusters(evidence: Evidence) -> Ints:
+    return evidence.trials_that(lambda scenario: scenario.clusters)
 
 
-def without_clusters(evidence: Evidence) -> list[Cell]:
-    return [cell for cell in evidence.with_role("trial") if cell.scenario.alternative is None]
+def without_clusters(evidence: Evidence) -> Ints:
+    return evidence.trials_that(lambda scenario: scenario.alternative is None)
 
 
-def tested(evidence: Evidence) -> list[Cell]:
+def tested(evidence: Evidence) -> Ints:
     """The alternatives or, if the study has none, the trials with no cluster."""
-    return alternatives(evidence) or without_clusters(evidence)
+    entries = alternatives(evidence)
+    return entries if entries.size else without_clusters(evidence)
 
 
-def _each(
-    evidence: Evidence, cells: list[Cell], measure: Callable[[xr.Dataset], xr.Dataset]
-) -> Labelled:
-    return ((labels(cell), measure(evidence.distribution(cell))) for cell in cells)
+def selected(evidence: Evidence, selection: Selection, entries: Ints) -> tuple[Ints, pd.DataFrame]:
+    """Those of the entries that are asked for, and their labels."""
+    passing = selection.passing(labels := rows.entry_frame(evidence.ledger, entries))
+    return entries[passing], labels[passing].reset_index(drop=True)
 
 
-def _each_alternative(evidence: Evidence, measure: Callable[[xr.Dataset], xr.Dataset]) -> Labelled:
-    if not (cells := with_clusters(evidence)):
+def mean(evidence: Evidence, selection: Selection, entries: Ints, score: Score) -> pd.DataFrame:
+    entries, labels = selected(evidence, selection, entries)
+    return estimation.table(evidence, selection, Mean(evidence, entries, score), labels)
+
+
+def _located(evidence: Evidence) -> Ints:
+    if not (entries := with_clusters(evidence)).size:
         raise InputError("this measure needs a true cluster, and no alternative gives one.")
-    return _each(evidence, cells, measure)
+    return entries
 
 
-def power(evidence: Evidence) -> Labelled:
-    return _each(evidence, tested(evidence), distribution.power)
+def power(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return mean(evidence, selection, tested(evidence), POWER)
 
 
-def type_i_error(evidence: Evidence) -> Labelled:
-    if not without_clusters(evidence):
+def type_i_error(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    if not (entries := without_clusters(evidence)).size:
         log.info("Type I error is simulated only in a study that has [cases].")
-    return _each(evidence, without_clusters(evidence), distribution.power)
+    return mean(evidence, selection, entries, POWER)
 
 
-def power_distribution(evidence: Evidence) -> Labelled:
-    return _each_alternative(evidence, distribution.joint)
+def _probabilities(evidence: Evidence, selection: Selection, of: str) -> pd.DataFrame:
+    entries, labels = selected(evidence, selection, _located(evidence))
+    kinds = np.empty(0, int)
+    for _, _, counted in Mean(evidence, entries, accuracies.ACCURACY).tallies():
+        kinds = np.union1d(kinds, np.append(counted.counts.keys[-1], counted.shifts.keys[-1]))
+    quantity = Mean(evidence, entries, distribution.probabilities(kinds, of), only_occurring=True)
+    return estimation.table(evidence, selection, quantity, labels)
 
 
-def power_by_l(evidence: Evidence) -> Labelled:
-    return _each_alternative(evidence, lambda d: distribution.marginal(d, "l"))
+def power_distribution(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return _probabilities(evidence, selection, "ls")
 
 
-def power_by_s(evidence: Evidence) -> Labelled:
-    return _each_alternative(evidence, lambda d: distribution.marginal(d, "s"))
+def power_by_l(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return _probabilities(evidence, selection, "l")
+
+
+def power_by_s(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return _probabilities(evidence, selection, "s")
 
 
 def extended_power(
-    evidence: Evidence, *, w_minus: Penalty = "1/s", w_plus: Penalty | None = None
-) -> Labelled:
-    plus = w_minus if w_plus is None else w_plus
-    return _each_alternative(evidence, lambda d: extended.extended_power(d, w_minus, plus))
+    evidence: Evidence,
+    selection: Selection,
+    *,
+    w_minus: Penalty = "1/s",
+    w_plus: Penalty | None = None,
+) -> pd.DataFrame:
+    score = extended.extended_power(w_minus, w_minus if w_plus is None else w_plus)
+    return mean(evidence, selection, _located(evidence), score)
 
 
-def profile(evidence: Evidence, *, r: Sequence[float] = PROFILE_RATIOS) -> Labelled:
-    return _each_alternative(evidence, lambda d: extended.profile(d, np.atleast_1d(r).tolist()))
+def profile(
+    evidence: Evidence, selection: Selection, *, r: Sequence[float] = PROFILE_RATIOS
+) -> pd.DataFrame:
+    score = extended.profile(np.atleast_1d(r).tolist())
+    return mean(evidence, selection, _located(evidence), score)
 
 
-def profile_area(evidence: Evidence, *, prior: Prior = (1, 1)) -> Labelled:
-    prior = prior if callable(prior) else (prior[0], prior[1])
-    return _each_alternative(evidence, lambda d: extended.profile_mean(d, prior))
+def profile_area(
+    evidence: Evidence, selection: Selection, *, prior: Prior = (1, 1)
+) -> pd.DataFrame:
+    score = extended.profile_mean(prior if callable(prior) else (prior[0], prior[1]))
+    return mean(evidence, selection, _located(evidence), score)
 
 
-def expected_cost(evidence: Evidence, *, cost_minus: float = 1, cost_plus: float = 1) -> Labelled:
-    return _each_alternative(evidence, lambda d: accuracies.expected_cost(d, cost_minus, cost_plus))
+def expected_cost(
+    evidence: Evidence, selection: Selection, *, cost_minus: float = 1, cost_plus: float = 1
+) -> pd.DataFrame:
+    score = accuracies.expected_cost(cost_minus, cost_plus)
+    return mean(evidence, selection, _located(evidence), score)
 
 
-def accuracy(evidence: Evidence) -> Labelled:
-    return _each_alternative(evidence, accuracies.accuracy)
+def accuracy(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return mean(evidence, selection, _located(evidence), accuracies.ACCURACY)
 
 
-def false_rejection(evidence: Evidence) -> Labelled:
-    return _each_alternative(evidence, accuracies.false_rejection)
+def false_rejection(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return mean(evidence, selection, _located(evidence), accuracies.FALSE_REJECTION)
 
 
-def located_power(evidence: Evidence) -> Labelled:
-    return _each_alternative(evidence, accuracies.located_power)
+def located_power(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    return mean(evidence, selection, _located(evidence), accuracies.LOCATED_POWER)
 
 
-def comparison(evidence: Evidence, *, located: bool = False) -> Labelled:
-    exceeding: dict[str, list[Array]] = {}
-
-    def correlation(one: Cell, other: Cell) -> list[float]:
-        for null in (one, other):
-            if null.key not in exceeding:
-                exceeding[null.key] = _exceeding(evidence, null)
-        count = max(int(evidence.critical(null).replicates) for null in (one, other))
-        levels = zip(exceeding[one.key], exceeding[other.key], strict=True)
-        return [comparisons.exceedance_correlation(a, b, count) for a, b in levels]
-
-    for _, cells in groupby(tested(evidence), lambda cell: cell.scenario):
-        contenders = [
-            (
-                cell,
-                comparisons.Contender(xr.concat(trials, "replicate"), evidence.critical_for(cell)),
-            )
-            for cell in cells
-            if (trials := list(evidence.trials(cell)))
-        ]
-        for (one, first), (other, second) in combinations(contenders, 2):
-            nulls = zip(evidence.nulls_of(one), evidence.nulls_of(other), strict=True)
-            linked = xr.DataArray([correlation(*pair) for pair in nulls], dims=("total", "alpha"))
-            difference = comparisons.paired_difference(first, second, linked, located=located)
-            yield labels(one) | {"versus": other.method.name}, difference
+def secondary_power(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    entries, labels = selected(evidence, selection, evidence.ledger.with_role("trial"))
+    ledger, own = evidence.ledger, evidence.ledger.entries[entries]
+    ranks = max((ledger.series[place].ranks for place in np.unique(own["series"])), default=1)
+    labels["true_clusters"] = [len(ledger.scenarios[each].clusters) for each in own["scenario"]]
+    quantity = MeanByRank(evidence, entries, power_by_rank(ranks))
+    return estimation.table(evidence, selection, quantity, labels)
 
 
-def _exceeding(evidence: Evidence, null: Cell) -> list[Array]:
-    """For each α, the indices of the null replicates above the critical value."""
-    limits = evidence.critical(null).estimate.values
-    found: list[list[Array]] = [[np.empty(0, int)] for _ in limits]
-    for replicates, outcomes in evidence.outcomes(null):
-        for indices, limit in zip(found, limits, strict=True):
-            indices.append(
-                replicates.start + np.flatnonzero(outcomes["statistic"][:, 0] - TIE > limit)
-            )
-    return [np.concatenate(indices) for indices in found]
+def comparison(
+    evidence: Evidence, selection: Selection, *, located: bool = False, interval: bool = False
+) -> pd.DataFrame:
+    """With `located`, a rejection counts only if its most likely cluster holds a true region."""
+    ledger = evidence.ledger
+    one, other = _pairs(evidence, selection, tested(evidence))
+    rivals = rows.method_frame(ledger, other).rename(columns=rows.versus_column)
+    labels = pd.concat([rows.entry_frame(ledger, one), rivals], axis=1)
+    quantity = Difference(evidence, one, other, comparisons.LOCATED if located else POWER)
+    found = estimation.table(evidence, selection, quantity, labels)
+    return found if interval else found.drop(columns=["lower", "upper"], errors="ignore")
 
 
-def secondary_power(evidence: Evidence) -> Labelled:
-    for cell in evidence.with_role("trial"):
-        nested = cell.method.options.nested_replicates
-        power = power_by_rank(
-            evidence.trials(cell), evidence.critical_for(cell), cell.ranks, nested
-        )
-        yield labels(cell) | {"true_clusters": len(cell.scenario.clusters)}, power
+def _pairs(evidence: Evidence, selection: Selection, entries: Ints) -> tuple[Ints, Ints]:
+    """Each method with those after it in the study; or with those before, if only they will do."""
+    ledger = evidence.ledger
+    entries = entries[selection.passing(rows.scenario_frame(ledger, entries))]
+    _, examples, method = np.unique(ledger.method_of[entries], True, True)
+    methods = rows.method_frame(ledger, entries[examples])
+    allowed = np.outer(
+        selection.passing(methods), selection.passing(methods.rename(columns=rows.versus_column))
+    )
+    pairs = np.argwhere(np.triu(allowed, 1) if np.triu(allowed, 1).any() else np.tril(allowed, -1))
+    scenarios, scenario = np.unique(ledger.entries["scenario"][entries], return_inverse=True)
+    if (count := scenarios.size * len(pairs)) > estimation.MOST_ROWS:
+        raise estimation.too_long(count)
+    entry_of = np.full((scenarios.size, examples.size), -1)
+    entry_of[scenario, method] = entries
+    one, other = (entry_of[:, side].ravel() for side in pairs.T)
+    return one[(one >= 0) & (other >= 0)], other[(one >= 0) & (other >= 0)]

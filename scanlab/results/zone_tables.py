@@ -1,8 +1,10 @@
 """Measures of single zones: their exact power, and the fit of their Gumbel distributions."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from scanlab.arrays import Floats, Ints
@@ -14,18 +16,19 @@ from scanlab.methods.analysis import method_class
 from scanlab.methods.glass import Glass
 from scanlab.methods.scan import Scan
 from scanlab.results.evidence import Evidence
-from scanlab.results.null_tables import central_nulls
-from scanlab.results.rows import Labelled, labels
-from scanlab.results.trial_tables import with_clusters
-from scanlab.study.cell import Cell
+from scanlab.results.null_tables import central_nulls, of_chosen_methods
+from scanlab.results.rows import Labelled, entry_frame, labels
+from scanlab.results.selection import Selection
+from scanlab.results.trial_tables import selected
+from scanlab.store.ledger import Entry
 from scanlab.windows.zones import key_of
 
 
-def _scans(cells: list[Cell]) -> list[Cell]:
+def _scans(entries: list[Entry]) -> list[Entry]:
     chosen = [
-        cell
-        for cell in cells
-        if issubclass(method_class(cell.method.options), Scan) and cell.method.model == "poisson"
+        entry
+        for entry in entries
+        if issubclass(method_class(entry.method.options), Scan) and entry.method.model == "poisson"
     ]
     if not chosen:
         raise InputError(
@@ -35,32 +38,42 @@ def _scans(cells: list[Cell]) -> list[Cell]:
     return chosen
 
 
-def _power(evidence: Evidence, null: Cell, clusters: list[Ints], risks: Floats) -> xr.Dataset:
+def _power(evidence: Evidence, null: Entry, clusters: list[Ints], risks: Floats) -> xr.Dataset:
     """NaN for a cluster that is not one of the method's zones."""
     method = evidence.method(null)
     assert isinstance(method, Scan)
-    keys = np.array([key_of(len(evidence.map), cluster) for cluster in clusters], np.uint64)
+    keys = np.array([key_of(len(evidence.map), each) for each in clusters], np.uint64)
     steps = method.setting.zones.find(keys)
-    power = exact_power(method, steps, risks, int(null.scenario.cases), evidence.critical(null))
+    power = exact_power(
+        method, steps, risks, int(null.scenario.cases), evidence.critical(null.number)
+    )
     return power.where(xr.DataArray(steps >= 0, dims="cluster")).assign(replicates=power.replicates)
 
 
-def cluster_power(evidence: Evidence) -> Labelled:
-    simple = [
-        cell
-        for cell in with_clusters(evidence)
-        if len(cell.scenario.clusters) == 1
-        and cell.scenario.sampling == "total"
-        and not cell.scenario.datasets
-    ]
-    for cell in _scans(simple):
-        regions = np.flatnonzero(cell.scenario.true_regions(evidence.map))
-        risks = np.array([cell.scenario.relative_risk])
-        yield labels(cell), _power(evidence, evidence.nulls_of(cell)[0], [regions], risks)
+def cluster_power(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+    simple = evidence.trials_that(
+        lambda each: len(each.clusters) == 1 and each.sampling == "total" and not each.datasets
+    )
+    by_null: dict[int, list[Entry]] = defaultdict(list)
+    for entry in _scans(evidence.entries(selected(evidence, selection, simple)[0])):
+        by_null[evidence.ledger.nulls_of(entry.number)[0]].append(entry)
+    frames = []
+    for null, entries in by_null.items():
+        clusters = [evidence.map.positions(each.scenario.clusters[0].regions) for each in entries]
+        risks = np.array([each.scenario.relative_risk for each in entries])
+        power = _power(evidence, evidence.ledger.entry(null), clusters, risks)
+        numbered = power.assign_coords(cluster=[each.number for each in entries])
+        frames.append(numbered.to_dataframe(["cluster", "alpha"]).reset_index())
+    found = pd.concat(frames).sort_values("cluster", kind="stable", ignore_index=True)
+    return pd.concat([entry_frame(evidence.ledger, found.cluster.to_numpy()), found], axis=1)
 
 
 def cluster_power_map(
-    evidence: Evidence, *, radius: Sequence[float] | float = (), relative_risk: float | None = None
+    evidence: Evidence,
+    selection: Selection,
+    *,
+    radius: Sequence[float] | float = (),
+    relative_risk: float | None = None,
 ) -> Labelled:
     radii = np.atleast_1d(radius).astype(float)
     if relative_risk is None or not (
@@ -71,7 +84,7 @@ def cluster_power_map(
     circles = {
         each: [distances.within(centre, each) for centre in range(len(map))] for each in radii
     }
-    for null in _scans(list(central_nulls(evidence))):
+    for null in _scans(central_nulls(evidence, selection)):
         for each, clusters in circles.items():
             power = _power(evidence, null, clusters, np.full(len(map), relative_risk))
             by_centre = power.rename(cluster="region").assign_coords(
@@ -80,24 +93,28 @@ def cluster_power_map(
             yield labels(null) | {"relative_risk": relative_risk, "radius": each}, by_centre
 
 
-def _glasses(evidence: Evidence) -> Iterator[tuple[dict[str, object], Glass]]:
+def _glasses(evidence: Evidence, selection: Selection) -> Iterator[tuple[dict[str, object], Glass]]:
     nulls = {
-        cell.calibration_key: cell for cell in evidence.with_role("null") if cell.calibration_key
+        (null.method.key, null.series.calibrated_at): null
+        for null in of_chosen_methods(evidence, selection, evidence.ledger.with_role("null"))
+        if null.series.calibrated_at is not None
     }
     if not nulls:
         raise InputError("this measure needs a method with statistic = 'glass'.")
     for null in nulls.values():
         if isinstance(method := evidence.method(null), Glass):
-            yield labels(null) | {"cases": null.calibrated_at}, method
+            yield labels(null) | {"cases": null.series.calibrated_at}, method
 
 
-def gumbel_fit(evidence: Evidence) -> Labelled:
-    return ((named, fits.misfit(method)) for named, method in _glasses(evidence))
+def gumbel_fit(evidence: Evidence, selection: Selection) -> Labelled:
+    return ((named, fits.misfit(method)) for named, method in _glasses(evidence, selection))
 
 
-def gumbel_quantiles(evidence: Evidence, *, rank: Sequence[int] | int = 1) -> Labelled:
+def gumbel_quantiles(
+    evidence: Evidence, selection: Selection, *, rank: Sequence[int] | int = 1
+) -> Labelled:
     ranks = np.unique(rank)
-    for named, method in _glasses(evidence):
+    for named, method in _glasses(evidence, selection):
         if ranks[0] < 1 or ranks[-1] > len(method.setting.zones):
             raise InputError(f"rank should be from 1 to {len(method.setting.zones):,}.")
         yield named, fits.quantiles(method, fits.misfit(method).sel(rank=ranks))

@@ -1,95 +1,86 @@
 """Per-replicate outcomes, and the completion records that vouch for them.
 
-A chunk's record is written after its data, and holds a count of replicates and a checksum of
-their values. Extending a chunk leaves its earlier replicates as they were, so the old record
-stays true until the new one replaces it.
+A chunk's record is written after its data. For each of the chunk's scenarios it holds a count of
+replicates and a checksum of their values. Extending a chunk leaves its earlier replicates as they
+were, so the old record stays true until the new one replaces it.
 """
 
 import re
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 
+from scanlab.arrays import Array, Ints
 from scanlab.methods.outcomes import VARIABLES, Outcomes
-from scanlab.store.nodes import Damaged, Layout, Nodes
-from scanlab.study.cell import Cell
+from scanlab.store.nodes import Damaged, Nodes
+from scanlab.store.series import Series, Spot
 
 
-def group_of(cell: Cell) -> str:
-    return f"outcomes/{cell.key}"
+class Chunk(NamedTuple):
+    finished: Ints  # [scenario] how many replicates
+    outcomes: Outcomes  # [scenario, replicate, ...]
 
 
-def _layout(cell: Cell, name: str) -> Layout:
-    variable = VARIABLES[name]
-    dimensions = ("replicate", *variable.dimensions)
-    shape = (cell.replicates, *cell.shape(name))
-    return Layout(dimensions, shape, variable.dtype, cell.chunk_size, variable.missing)
-
-
-def _record_layout(cell: Cell) -> Layout:
-    return Layout(("chunk", "field"), (len(cell.chunks(cell.replicates)), 2), "uint32", 1)
-
-
-def declare(nodes: Nodes, cell: Cell) -> None:
-    """Create or enlarge the cell's arrays."""
-    group = group_of(cell)
-    nodes.write_group(f"outcomes/{cell.scenario.key}")
-    labels = cell.scenario.model_dump(include={"role", "alternative", "relative_risk", "cases"})
-    nodes.write_group(group, labels | {"method": cell.method.name})
-    for name in cell.variables:
-        meaning = {"long_name": VARIABLES[name].meaning}
-        nodes.declare_array(f"{group}/{name}", _layout(cell, name), meaning)
-    meaning = {"long_name": "replicates finished in the chunk, and their CRC-32"}
-    nodes.declare_array(f"{group}/completion", _record_layout(cell), meaning)
-
-
-def _checksum(cell: Cell, chunk: int, outcomes: Outcomes) -> int:
-    # Starting from the chunk's place catches files that are whole but in the wrong one.
-    checksum = zlib.crc32(f"{cell.key}/{chunk}".encode())
-    for name in cell.variables:
-        values = np.ascontiguousarray(outcomes[name], VARIABLES[name].dtype)
-        checksum = zlib.crc32(values.data, checksum)
-    return checksum
-
-
-def write(nodes: Nodes, cell: Cell, chunk: int, outcomes: Outcomes) -> None:
-    group = group_of(cell)
-    for name in cell.variables:
-        nodes.write_chunk(f"{group}/{name}", _layout(cell, name), chunk, outcomes[name])
-    record = np.array([[len(outcomes[cell.variables[0]]), _checksum(cell, chunk, outcomes)]])
-    nodes.write_chunk(f"{group}/completion", _record_layout(cell), chunk, record)
-
-
-def recorded(nodes: Nodes, cell: Cell) -> set[int]:
-    """The chunks that have a completion record, sound or not."""
-    names = nodes.list_names(f"{group_of(cell)}/completion")
-    return {int(match[1]) for name in names if (match := re.fullmatch(r"c\.(\d+)\.0", name))}
-
-
-def _record(nodes: Nodes, cell: Cell, chunk: int) -> tuple[int, int]:
-    path = f"{group_of(cell)}/completion"
-    count, checksum = nodes.read_chunk(path, _record_layout(cell), chunk)[0].tolist()
-    return count, checksum
-
-
-def read(nodes: Nodes, cell: Cell, chunk: int) -> Outcomes | None:
-    """The chunk's finished replicates, or None if there are none. Raises `Damaged`."""
-    count, checksum = _record(nodes, cell, chunk)
-    if count == 0:
-        return None
-    group = group_of(cell)
+def blank(series: Series) -> Chunk:
     outcomes = {
-        name: nodes.read_chunk(f"{group}/{name}", _layout(cell, name), chunk)[:count]
-        for name in cell.variables
+        name: np.full(
+            (*series.chunk, *series.shape(name)), VARIABLES[name].missing, VARIABLES[name].dtype
+        )
+        for name in series.variables
     }
-    if _checksum(cell, chunk, outcomes) != checksum:
-        raise Damaged(f"{group}, chunk {chunk}, does not match its checksum")
-    return outcomes
+    return Chunk(np.zeros(series.chunk[0], np.int64), outcomes)
 
 
-def finished(nodes: Nodes, cell: Cell, chunk: int, *, verify: bool) -> int:
-    """How many of the chunk's replicates are finished. Raises `Damaged`."""
+def _checksums(series: Series, spot: Spot, chunk: Chunk) -> Ints:
+    checksums = np.zeros(series.chunk[0], np.uint32)
+    for row in np.flatnonzero(chunk.finished).tolist():
+        checksum = zlib.crc32(series.stamp(series.rows(spot.band).start + row, spot.step).encode())
+        for name in series.variables:
+            checksum = zlib.crc32(chunk.outcomes[name][row, : chunk.finished[row]].data, checksum)
+        checksums[row] = checksum
+    return checksums
+
+
+def write(nodes: Nodes, series: Series, spot: Spot, chunk: Chunk) -> None:
+    record = np.column_stack([chunk.finished, _checksums(series, spot, chunk)])
+    for name, values in (chunk.outcomes | {"completion": record}).items():
+        nodes.write_chunk(f"{series.group}/{name}", series.layout(name), series.index(spot), values)
+
+
+def recorded(nodes: Nodes, series: Series) -> set[Spot]:
+    """The chunks that have a completion record, sound or not."""
+    names = nodes.list_names(f"{series.group}/completion")
+    indices = (name.split(".")[1:] for name in names if re.fullmatch(r"c(\.\d+){2,3}", name))
+    return {series.spot(tuple(map(int, index))) for index in indices}
+
+
+def _array(nodes: Nodes, series: Series, name: str, spot: Spot) -> Array:
+    return nodes.read_chunk(f"{series.group}/{name}", series.layout(name), series.index(spot))
+
+
+def _record(nodes: Nodes, series: Series, spot: Spot) -> Ints:
+    return _array(nodes, series, "completion", spot).reshape(-1, 2).T.astype(np.int64)
+
+
+def read(nodes: Nodes, series: Series, spot: Spot) -> Chunk | None:
+    """None if no replicate is finished. Raises `Damaged`."""
+    finished, checksums = _record(nodes, series, spot)
+    if not finished.any():
+        return None
+    outcomes = {
+        name: _array(nodes, series, name, spot).reshape(*series.chunk, *series.shape(name))
+        for name in series.variables
+    }
+    chunk = Chunk(finished, outcomes)
+    if (_checksums(series, spot, chunk) != checksums).any():
+        raise Damaged(f"{series.group}, chunk {series.index(spot)}, does not match its checksum")
+    return chunk
+
+
+def finished(nodes: Nodes, series: Series, spot: Spot, *, verify: bool) -> Ints:
+    """[scenario] how many of the chunk's replicates are finished. Raises `Damaged`."""
     if not verify:
-        return _record(nodes, cell, chunk)[0]
-    outcomes = read(nodes, cell, chunk)
-    return 0 if outcomes is None else len(outcomes[cell.variables[0]])
+        return np.asarray(_record(nodes, series, spot)[0])
+    chunk = read(nodes, series, spot)
+    return np.zeros(series.chunk[0], np.int64) if chunk is None else chunk.finished

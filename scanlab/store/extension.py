@@ -2,37 +2,78 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
 
 from scanlab.arrays import Array
 from scanlab.errors import InputError, about
-from scanlab.store import chunks, fixed
+from scanlab.store import changes, fixed, groups
 from scanlab.store import manifest as manifests
+from scanlab.store.ledger import Ledger
 from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Damaged, Nodes
-from scanlab.study.cell import Cell
+from scanlab.store.placement import Placement
+from scanlab.store.recovery import recovered
 from scanlab.study.naming import map_digests
-from scanlab.study.plan import Plan, make_plan
+from scanlab.study.plan import NullKey, Plan, make_plan
 from scanlab.study.study import Study
 
 
-def fit(nodes: Nodes, study: Study, *, observed: bool) -> tuple[Plan, Manifest]:
-    """The study's plan, and the manifest that the store will have with it. Writes nothing."""
-    old = manifests.read(nodes)
+@dataclass(frozen=True)
+class Extension:
+    """A plan, with the manifest and the ledger that the store will have once it is applied."""
 
-    def stored(method: str) -> dict[str, Array] | None:
-        if old is not None and method in old.prepared:
-            with suppress(Damaged):
-                return fixed.read_prepared(nodes, method, old.prepared[method])
-        return None
+    nodes: Nodes
+    plan: Plan
+    manifest: Manifest
+    ledger: Ledger
 
-    with about(study.origin):
-        plan = make_plan(study, stored, observed=observed)
-    return plan, _extended(nodes, old, plan)
+    @classmethod
+    def of(cls, nodes: Nodes, study: Study, *, observed: bool) -> "Extension":
+        """With the ledger as it stands, until `placed`. Writes nothing."""
+        old, ledger = manifests.read(nodes) or (None, None)
+
+        def stored(method: str) -> dict[str, Array] | None:
+            if old is not None and method in old.prepared:
+                with suppress(Damaged):
+                    return fixed.read_prepared(nodes, method, old.prepared[method])
+            return None
+
+        with about(study.origin):
+            plan = make_plan(study, stored, observed=observed)
+        manifest = _manifest(plan)
+        if old is not None:
+            if change := _first_change(old, ledger or Ledger(), manifest, plan):
+                raise InputError(
+                    f"{nodes.location} was computed with a different {change}. Nothing was "
+                    "changed: restore it, give the new definition a new name, or choose another "
+                    "store."
+                )
+            manifest = _merged(old, manifest)
+        if ledger is None:
+            ledger = Ledger() if nodes.is_vacant() else recovered(nodes, plan)
+        return cls(nodes, plan, manifest, ledger)
+
+    def placed(self, discrete: Mapping[NullKey, bool] | None) -> "Extension":
+        """With all that the plan demands, given these answers to its questions."""
+        plan, old = self.plan, self.ledger
+        with about(plan.study.origin):
+            placement = Placement(old, plan, plan.demands(discrete), _sweeps(old, plan))
+            return replace(self, ledger=placement.ledger())
+
+    def apply(self) -> None:
+        """Make the store ready for workers. Safe to repeat, and to interrupt at any point."""
+        nodes, plan, manifest = self.nodes, self.plan, self.manifest
+        manifests.write(nodes, manifest, self.ledger)
+        fixed.write_map(nodes, manifest.map, fixed.map_arrays(plan.map))
+        for key, arrays in plan.prepared.items():
+            fixed.write_prepared(nodes, key, manifest.prepared[key], arrays)
+        for digest, counts in plan.datasets.items():
+            fixed.write_datasets(nodes, digest, manifest.datasets[digest], counts)
+        groups.declare(nodes, self.ledger)
 
 
-def _extended(nodes: Nodes, old: Manifest | None, plan: Plan) -> Manifest:
-    new = Manifest(
+def _manifest(plan: Plan) -> Manifest:
+    return Manifest(
         study=plan.study.to_dict(),
         map=fixed.describe_map(plan.map, fixed.map_arrays(plan.map), map_digests(plan.map)),
         prepared={key: fixed.describe_prepared(arrays) for key, arrays in plan.prepared.items()},
@@ -40,16 +81,11 @@ def _extended(nodes: Nodes, old: Manifest | None, plan: Plan) -> Manifest:
             digest: fixed.ArrayRecord.of(counts, ("replicate", "region"))
             for digest, counts in plan.datasets.items()
         },
-        cells=plan.cells,
         provenance=({"time": manifests.now()} | manifests.software(),),
     )
-    if old is None:
-        return new
-    if change := _first_change(old, new):
-        raise InputError(
-            f"{nodes.location} was computed with a different {change}. Nothing was changed: "
-            "restore it, give the new definition a new name, or choose another store."
-        )
+
+
+def _merged(old: Manifest, new: Manifest) -> Manifest:
     unchanged = (
         old.study == new.study and manifests.software().items() <= old.provenance[-1].items()
     )
@@ -57,69 +93,35 @@ def _extended(nodes: Nodes, old: Manifest | None, plan: Plan) -> Manifest:
         update={
             "prepared": old.prepared | new.prepared,
             "datasets": old.datasets | new.datasets,
-            "cells": _merged(old.cells, new.cells),
             "provenance": old.provenance if unchanged else old.provenance + new.provenance,
         }
     )
 
 
-def apply(nodes: Nodes, plan: Plan, manifest: Manifest) -> None:
-    """Make the store ready for workers. Safe to repeat, and to interrupt at any point."""
-    manifests.write(nodes, manifest)
-    fixed.write_map(nodes, manifest.map, fixed.map_arrays(plan.map))
-    for key, arrays in plan.prepared.items():
-        fixed.write_prepared(nodes, key, manifest.prepared[key], arrays)
-    for digest, counts in plan.datasets.items():
-        fixed.write_datasets(nodes, digest, manifest.datasets[digest], counts)
-    for cell in manifest.cells:
-        chunks.declare(nodes, cell)
+def _sweeps(ledger: Ledger, plan: Plan) -> changes.Sweeps:
+    scenarios = [*(trial.scenario for trial in plan.trials), *ledger.scenarios]
+    return changes.Sweeps(scenarios, [*plan.methods.values(), *ledger.methods.values()])
 
 
-def _merged(old: tuple[Cell, ...], new: tuple[Cell, ...]) -> tuple[Cell, ...]:
-    earlier = {cell.key: cell for cell in old}
-    cells = []
-    for cell in new:
-        if (before := earlier.pop(cell.key, None)) is not None:
-            replicates = max(before.replicates, cell.replicates)
-            cell = cell.model_copy(
-                update={"chunk_size": before.chunk_size, "replicates": replicates}
-            )
-        cells.append(cell)
-    return (*cells, *(cell.model_copy(update={"wanted": 0}) for cell in earlier.values()))
-
-
-def _first_change(old: Manifest, new: Manifest) -> str | None:
-    before, after = _definitions(old), _definitions(new)
-    for name, fields in after.items():
-        if name in before and (field := _differing(before[name], fields)):
-            was, now = (str(each.get(field, "not given")) for each in (before[name], fields))
-            values = "" if name == "map" or len(was + now) > 120 else f" ({was}, now {now})"
-            return f"{name}.{field}{values}".lstrip(".")
-    for cell in new.cells:
-        key = cell.method.key
-        if _differing(old.prepared.get(key, new.prepared[key]), new.prepared[key]):
-            return f"set of zones for methods.{cell.method.name}"
+def _first_change(old: Manifest, ledger: Ledger, new: Manifest, plan: Plan) -> str | None:
+    sweeps = _sweeps(ledger, plan)
+    trials = [] if plan.observed else [trial.scenario for trial in plan.trials]
+    before, after = (
+        {"map": manifest.map.digests, "": _randomness(manifest)}
+        | changes.definitions(map(sweeps.scenario, scenarios), map(sweeps.method, methods.values()))
+        for manifest, scenarios, methods in (
+            (old, ledger.scenarios, ledger.methods),
+            (new, trials, plan.methods),
+        )
+    )
+    if change := changes.first_change(before, after):
+        return change
+    for key, arrays in new.prepared.items():
+        if changes.differing(old.prepared.get(key, arrays), arrays):
+            return f"set of zones for methods.{plan.methods[key].label}"
     return None
 
 
-def _differing(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
-    return next((key for key in {**new, **old} if old.get(key) != new.get(key)), None)
-
-
-def _definitions(manifest: Manifest) -> dict[str, dict[str, Any]]:
-    """What each name in the store stands for."""
-    named: dict[str, dict[str, Any]] = {"map": manifest.map.digests}
-    for cell in manifest.cells:
-        scenario = cell.scenario
-        named[""] = {"seed": scenario.seed, "cases.model": scenario.model}
-        named[f"methods.{cell.method.name}"] = cell.method.definition
-        if scenario.role == "trial" and not scenario.datasets:
-            named["cases"] = {scenario.sampling: "given"}
-        if scenario.alternative is not None:
-            name, clusters = f"alternatives.{scenario.alternative}", scenario.clusters
-            named[name] = {"regions": [list(cluster.regions) for cluster in clusters]}
-            named[name] |= {"datasets": scenario.datasets} if scenario.datasets else {}
-            named[f"{name} at {scenario.relative_risk!r}"] = {
-                "relative_risk": [cluster.relative_risk for cluster in clusters]
-            }
-    return named
+def _randomness(manifest: Manifest) -> dict[str, object]:
+    model = manifest.study.get("cases", {}).get("model", "poisson")
+    return {"seed": manifest.study["seed"], "cases.model": model}

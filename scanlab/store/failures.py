@@ -1,26 +1,31 @@
 """Why a chunk could not be computed. A note is of interest only while its chunk is unfinished."""
 
+from collections.abc import Iterable
+
 from scanlab.store.nodes import Nodes
-from scanlab.study.cell import Cell
+from scanlab.store.series import Series, Spot
 from scanlab.study.naming import digest
 
 
-def _name(cell: Cell, chunk: int) -> str:
-    return f"{digest(cell.key)}-{chunk}"
+def _name(series: Series, spot: Spot) -> str:
+    return "-".join([digest(series.key), *map(str, series.index(spot))])
 
 
-def record(nodes: Nodes, cell: Cell, chunk: int, error: str) -> None:
+def record(nodes: Nodes, series: Series, spot: Spot, error: str) -> None:
     nodes.write_group("failures")
-    note = {"cell": cell.key, "chunk": chunk, "error": error}
-    nodes.write_group(f"failures/{_name(cell, chunk)}", note)
+    note = {"series": series.key, "chunk": list(spot), "error": error}
+    nodes.write_group(f"failures/{_name(series, spot)}", note)
 
 
-def recorded(nodes: Nodes, cell: Cell, chunks: list[int]) -> dict[int, str]:
-    """The errors of those chunks that have one."""
-    names = set(nodes.list_names("failures")) if chunks else set()
-    notes = {
-        chunk: nodes.read_attributes(f"failures/{name}")
-        for chunk in chunks
-        if (name := _name(cell, chunk)) in names
-    }
-    return {chunk: note["error"] for chunk, note in notes.items() if "error" in note}
+class Notes:
+    def __init__(self, nodes: Nodes) -> None:
+        self._nodes, self._names = nodes, set(nodes.list_names("failures"))
+
+    def of(self, series: Series, spots: Iterable[Spot]) -> dict[Spot, str]:
+        """The errors of those chunks that have one."""
+        notes = {
+            spot: self._nodes.read_attributes(f"failures/{name}")
+            for spot in (spots if self._names else ())
+            if (name := _name(series, spot)) in self._names
+        }
+        return {spot: note["error"] for spot, note in notes.items() if "error" in note}

@@ -1,5 +1,6 @@
-"""What a store holds besides outcomes: the map, and each method's prepared arrays."""
+"""What a store holds besides outcomes: the map, methods' prepared arrays, and tables."""
 
+import hashlib
 import json
 import zlib
 from collections.abc import Mapping
@@ -33,7 +34,21 @@ class ArrayRecord(Record):
     @property
     def layout(self) -> Layout:
         fill = "" if self.dtype == "string" else np.dtype(self.dtype).type(0).item()
-        return Layout(self.dimensions, self.shape, self.dtype, self.shape[0], fill)
+        return Layout(self.dimensions, self.shape, self.dtype, self.shape[:1], fill)
+
+
+class TableRecord(Record):
+    """A group of arrays that is named by what it holds."""
+
+    group: str
+    arrays: dict[str, ArrayRecord]
+
+    @classmethod
+    def of(cls, name: str, columns: Mapping[str, tuple[str, Array]]) -> "TableRecord":
+        content = hashlib.sha256()
+        for key, (_, values) in columns.items():
+            content.update(f"{key} {values.size}".encode() + _bytes(values))
+        return cls(group=f"{name}-{content.hexdigest()[:16]}", arrays=_records(columns))
 
 
 class MapRecord(Record):
@@ -46,10 +61,16 @@ class MapRecord(Record):
     arrays: dict[str, ArrayRecord]
 
 
+def _bytes(values: Array) -> bytes:
+    return json.dumps(values.tolist()).encode() if values.dtype.kind in "OT" else values.tobytes()
+
+
 def _crc(values: Array) -> int:
-    if values.dtype.kind in "OT":
-        return zlib.crc32(json.dumps(values.tolist()).encode())
-    return zlib.crc32(np.ascontiguousarray(values).tobytes())
+    return zlib.crc32(_bytes(values))
+
+
+def _records(columns: Mapping[str, tuple[str, Array]]) -> dict[str, ArrayRecord]:
+    return {name: ArrayRecord.of(values, (along,)) for name, (along, values) in columns.items()}
 
 
 def map_arrays(map: Map) -> dict[str, Array]:
@@ -78,10 +99,7 @@ def describe_map(map: Map, arrays: Mapping[str, Array], digests: dict[str, str])
 
 
 def describe_prepared(arrays: Mapping[str, Array]) -> dict[str, ArrayRecord]:
-    return {
-        name: ArrayRecord.of(values, (_prepared_dimension(name),))
-        for name, values in arrays.items()
-    }
+    return _records({name: (_prepared_dimension(name), each) for name, each in arrays.items()})
 
 
 def _prepared_dimension(name: str) -> str:
@@ -131,22 +149,45 @@ def write_datasets(nodes: Nodes, digest: str, record: ArrayRecord, counts: Array
     _write(nodes, f"datasets/{digest}", {"counts": record}, {"counts": counts})
 
 
+def read_table(nodes: Nodes, record: TableRecord) -> dict[str, Array]:
+    return _read(nodes, record.group, record.arrays)
+
+
+def write_table(
+    nodes: Nodes, record: TableRecord, columns: Mapping[str, tuple[str, Array]]
+) -> None:
+    nodes.write_group(record.group)
+    _write(nodes, record.group, record.arrays, {name: each for name, (_, each) in columns.items()})
+
+
+def write_labels(nodes: Nodes, group: str, labels: Mapping[str, Array]) -> None:
+    """Arrays along `scenario`."""
+    _write(nodes, group, _records({k: ("scenario", v) for k, v in labels.items()}), labels)
+
+
+def _read_array(nodes: Nodes, path: str, record: ArrayRecord) -> Array:
+    values = nodes.read_chunk(path, record.layout, (0,))[: record.shape[0]]
+    if _crc(values) != record.checksum:
+        raise Damaged(f"{path} is missing or does not match its checksum")
+    return values
+
+
 def _read(nodes: Nodes, group: str, records: Mapping[str, ArrayRecord]) -> dict[str, Array]:
-    arrays = {}
-    for name, record in records.items():
-        arrays[name] = nodes.read_chunk(f"{group}/{name}", record.layout, 0)[: record.shape[0]]
-        if _crc(arrays[name]) != record.checksum:
-            raise Damaged(f"{group}/{name} is missing or does not match its checksum")
-    return arrays
+    arrays = nodes.each(lambda name: _read_array(nodes, f"{group}/{name}", records[name]), records)
+    return dict(zip(records, arrays, strict=True))
 
 
 def _write(
     nodes: Nodes, group: str, records: Mapping[str, ArrayRecord], arrays: Mapping[str, Array]
 ) -> None:
     """Write those arrays that are not there already, whole."""
-    for name, record in records.items():
-        nodes.declare_array(f"{group}/{name}", record.layout, {})
+
+    def write(name: str) -> None:
+        path, record = f"{group}/{name}", records[name]
+        nodes.declare_array(path, record.layout, {})
         try:
-            _read(nodes, group, {name: record})
+            _read_array(nodes, path, record)
         except Damaged:
-            nodes.write_chunk(f"{group}/{name}", record.layout, 0, arrays[name])
+            nodes.write_chunk(path, record.layout, (0,), arrays[name])
+
+    nodes.each(write, records)

@@ -1,5 +1,6 @@
-"""Makes a method from what the store holds, with no need of the user's files."""
+"""Makes methods from what the store holds, with no need of the user's files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,42 +9,55 @@ from scanlab.methods.method import Method
 from scanlab.methods.outcomes import Outcomes
 from scanlab.store import chunks, fixed
 from scanlab.store.fixed import ArrayRecord, MapRecord
+from scanlab.store.ledger import Entry, Ledger
 from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Damaged, Nodes
-from scanlab.study.cell import Cell, MethodRecord
+from scanlab.store.series import Series, Spot
+from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import build_method
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The part of the manifest that a cell's method is made from."""
+    """The part of the manifest that a series' method is made from."""
 
     method: MethodRecord
     map: MapRecord
     prepared: dict[str, ArrayRecord]
-    calibration: Cell | None
+    calibration: Entry | None
 
     @classmethod
-    def of(cls, cell: Cell, manifest: Manifest) -> "Recipe":
-        key = cell.calibration_key
-        calibration = None if key is None else manifest.cells_by_key[key]
-        return cls(cell.method, manifest.map, manifest.prepared[cell.method.key], calibration)
+    def of(cls, series: Series, manifest: Manifest, ledger: Ledger) -> "Recipe":
+        method, prepared = ledger.methods[series.method], manifest.prepared[series.method]
+        return cls(method, manifest.map, prepared, ledger.calibration_of(series))
 
     def __hash__(self) -> int:
         return hash(self.method.key)
 
 
-def load_method(nodes: Nodes, recipe: Recipe) -> Method:
+def load_methods(nodes: Nodes, recipes: Sequence[Recipe]) -> list[Method]:
     """Raises `Damaged`."""
-    map = fixed.read_map(nodes, recipe.map, polygons=bool(recipe.method.options.plugin))
-    prepared = fixed.read_prepared(nodes, recipe.method.key, recipe.prepared)
-    calibration = None if recipe.calibration is None else _whole(nodes, recipe.calibration)
-    return build_method(recipe.method, map, prepared, calibration)
+    polygons = any(recipe.method.options.plugin for recipe in recipes)
+    map = fixed.read_map(nodes, recipes[0].map, polygons=polygons)
+    return [
+        build_method(
+            recipe.method,
+            map,
+            fixed.read_prepared(nodes, recipe.method.key, recipe.prepared),
+            None if recipe.calibration is None else _whole(nodes, recipe.calibration),
+        )
+        for recipe in recipes
+    ]
 
 
-def _whole(nodes: Nodes, cell: Cell) -> Outcomes:
-    parts = [chunks.read(nodes, cell, chunk) for chunk in cell.chunks(cell.replicates)]
-    found = [part for part in parts if part is not None]
-    if sum(len(part[cell.variables[0]]) for part in found) != cell.replicates:
-        raise Damaged(f"{cell.label} is unfinished")
-    return {name: np.concatenate([part[name] for part in found]) for name in cell.variables}
+def _whole(nodes: Nodes, entry: Entry) -> Outcomes:
+    series = entry.series
+    band, row = divmod(entry.row, series.chunk[0])
+    steps = range(-(-entry.replicates // series.chunk[1]))
+    parts = [part for step in steps if (part := chunks.read(nodes, series, Spot(band, step)))]
+    if sum(part.finished[row] for part in parts) != entry.replicates:
+        raise Damaged(f"{entry.label} is unfinished")
+    return {
+        name: np.concatenate([part.outcomes[name][row, : part.finished[row]] for part in parts])
+        for name in series.variables
+    }

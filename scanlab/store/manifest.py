@@ -3,22 +3,24 @@
 import os
 import platform
 from datetime import UTC, datetime
-from functools import cached_property
 from importlib.metadata import version
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, ValidationError
 
 import scanlab
 from scanlab.errors import InputError, UnfinishedError
 from scanlab.redaction import described
-from scanlab.store.fixed import ArrayRecord, MapRecord
+from scanlab.store import fixed, format1, ledger_arrays
+from scanlab.store.fixed import ArrayRecord, MapRecord, TableRecord
+from scanlab.store.ledger import Ledger
 from scanlab.store.locations import is_remote
-from scanlab.store.nodes import Nodes
-from scanlab.study.cell import Cell
+from scanlab.store.nodes import Damaged, Nodes
+from scanlab.store.series import Series
+from scanlab.study.method_record import MethodRecord
 from scanlab.study.scenario import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Manifest(Record):
@@ -27,19 +29,25 @@ class Manifest(Record):
     map: MapRecord
     prepared: dict[str, dict[str, ArrayRecord]]  # by method key
     datasets: dict[str, ArrayRecord] = Field(default_factory=dict)  # users' counts, by digest
-    cells: tuple[Cell, ...]
     provenance: tuple[dict[str, str], ...]  # an entry for each change of study or software
 
-    @cached_property
-    def cells_by_key(self) -> dict[str, Cell]:
-        return {cell.key: cell for cell in self.cells}
+
+class _LedgerRecord(Record):
+    """The ledger's short lists, and where its long ones are."""
+
+    methods: tuple[MethodRecord, ...]
+    series: tuple[Annotated[Series | format1.FormatOneSeries, Field(discriminator="format")], ...]
+    scenarios: TableRecord
+    entries: TableRecord
 
 
-def read(nodes: Nodes) -> Manifest | None:
-    """The manifest; or None if nothing is there yet, or a store that has lost its manifest.
+class Contents(NamedTuple):
+    manifest: Manifest
+    ledger: Ledger | None  # None if it is damaged
 
-    Outcomes are filed under digests of their definitions, so a run can take such a store over.
-    """
+
+def _root(nodes: Nodes) -> dict[str, Any] | None:
+    """None if nothing is there yet, or a store that has lost its root."""
     try:
         if nodes.is_vacant():
             return None
@@ -56,13 +64,37 @@ def read(nodes: Nodes) -> Manifest | None:
             f"{nodes.location}: exists, but is not a scanlab store. It was left as it is."
         )
     _refuse_newer(nodes, stored)
+    return stored
+
+
+def read(nodes: Nodes) -> Contents | None:
+    """Outcomes are filed under digests of their definitions, so a run can take over a store that
+    has lost its root or its ledger."""
+    if (root := _root(nodes)) is None:
+        return None
     try:
-        return Manifest.model_validate(stored)
+        manifest = Manifest.model_validate(root)
+        if manifest.format_version == 1:
+            return Contents(manifest, format1.ledger_of(root))
+        record = _LedgerRecord.model_validate(root.get("ledger"))
     except ValidationError:
         raise InputError(
             f"{nodes.location}: its zarr.json is damaged. Delete that one file, and run "
             "the study again."
         ) from None
+    try:
+        scenarios, entries = (
+            fixed.read_table(nodes, t) for t in (record.scenarios, record.entries)
+        )
+    except Damaged:
+        return Contents(manifest, None)
+    ledger = Ledger(
+        {method.key: method for method in record.methods},
+        list(record.series),
+        ledger_arrays.to_scenarios(scenarios, manifest.study["seed"], record.methods[0].model),
+        *ledger_arrays.to_entries(entries),
+    )
+    return Contents(manifest, ledger)
 
 
 def _refuse_newer(nodes: Nodes, stored: dict[str, Any]) -> None:
@@ -74,24 +106,47 @@ def _refuse_newer(nodes: Nodes, stored: dict[str, Any]) -> None:
         )
 
 
-def require(nodes: Nodes) -> Manifest:
-    manifest = read(nodes)
-    if manifest is None and not nodes.is_vacant():
-        raise UnfinishedError(f"{nodes.location}: its zarr.json is damaged. Run the study again.")
-    if manifest is None:
-        raise InputError(f"{nodes.location}: no such store. `scanlab run` makes one.")
-    return manifest
+def _absence(nodes: Nodes) -> Exception:
+    if nodes.is_vacant():
+        return InputError(f"{nodes.location}: no such store. `scanlab run` makes one.")
+    return UnfinishedError(f"{nodes.location}: its zarr.json is damaged. Run the study again.")
+
+
+def require(nodes: Nodes) -> tuple[Manifest, Ledger]:
+    if (contents := read(nodes)) is None:
+        raise _absence(nodes)
+    if contents.ledger is None:
+        raise UnfinishedError(
+            f"{nodes.location}: its ledger is missing or damaged. Run the study again."
+        )
+    return contents.manifest, contents.ledger
 
 
 def check_access(location: str) -> None:
     """Raise unless this process sees the store, and may write to it."""
-    require(Nodes(location))
+    if _root(nodes := Nodes(location)) is None:
+        raise _absence(nodes)
     if not (is_remote(location) or os.access(location, os.W_OK)):
         raise PermissionError(f"{location} is read-only")
 
 
-def write(nodes: Nodes, manifest: Manifest) -> None:
-    nodes.write_group("", {"scanlab": manifest.model_dump(mode="json")})
+def write(nodes: Nodes, manifest: Manifest, ledger: Ledger) -> None:
+    """The ledger's tables are named by their contents, so the root switches to them in one step."""
+    tables = {
+        "scenarios": ledger_arrays.of_scenarios(ledger.scenarios),
+        "entries": ledger_arrays.of_entries(ledger),
+    }
+    records = {name: TableRecord.of(f"ledger/{name}", table) for name, table in tables.items()}
+    record = _LedgerRecord(
+        methods=tuple(ledger.methods.values()), series=tuple(ledger.series), **records
+    )
+    root = manifest.model_dump(mode="json") | {"ledger": record.model_dump(mode="json")}
+    if nodes.is_vacant():  # so that it is known for a store from its first file
+        nodes.write_group("", {"scanlab": root})
+    nodes.write_group("ledger")
+    for name, table in tables.items():
+        fixed.write_table(nodes, records[name], table)
+    nodes.write_group("", {"scanlab": root})
     nodes.write_group("outcomes", {"scanlab": {"format_version": manifest.format_version}})
 
 

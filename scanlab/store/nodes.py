@@ -6,10 +6,12 @@ deleted. Chunks are read and written whole, by their declared layout.
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import zarr
@@ -20,6 +22,11 @@ from zarr.storage import StorePath
 from scanlab.arrays import Array
 from scanlab.store.locations import absolute, is_remote, open_store
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_REQUESTS_AT_ONCE = 16
+
 
 class Damaged(Exception):
     """Stored data is missing, or is not what was written."""
@@ -29,15 +36,19 @@ class Layout(NamedTuple):
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: str
-    chunk_length: int  # along the first dimension; a chunk spans the others
+    chunk: tuple[int, ...]  # its lengths along the first dimensions; it spans the others
     fill: float | str = 0
+
+    @property
+    def chunk_shape(self) -> tuple[int, ...]:
+        return tuple(max(length, 1) for length in (*self.chunk, *self.shape[len(self.chunk) :]))
 
     def metadata(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
         text = self.dtype == "string"
         blosc = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
         blosc["typesize"] = 1 if text else np.dtype(self.dtype).itemsize
         encoding = {"name": "vlen-utf8", "configuration": {}} if text else _LITTLE_ENDIAN
-        chunk_shape = [max(length, 1) for length in (self.chunk_length, *self.shape[1:])]
+        chunk_shape = list(self.chunk_shape)
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -64,6 +75,13 @@ class Nodes:
         self.absolute = absolute(location)
         self._store = open_store(self.absolute)
 
+    def each(self, work: Callable[[Item], Result], items: Collection[Item]) -> list[Result]:
+        """Side by side, where every request has to wait for a network."""
+        if len(items) < 2 or not is_remote(self.location):
+            return list(map(work, items))
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            return list(pool.map(work, items))
+
     def is_vacant(self) -> bool:
         """Whether nothing is there, but for the scraps of a writer that was killed."""
         if not is_remote(self.location) and Path(self.location).is_file():
@@ -89,6 +107,16 @@ class Nodes:
             return None
         return metadata if isinstance(metadata, dict) else None
 
+    def read_layout(self, path: str) -> Layout | None:
+        """An array's, as it was declared, but for its fill value."""
+        try:
+            stored: Any = self._read_metadata(path)
+            chunk = stored["chunk_grid"]["configuration"]["chunk_shape"]
+            dimensions, shape = tuple(stored["dimension_names"]), tuple(stored["shape"])
+            return Layout(dimensions, shape, stored["data_type"], tuple(chunk))
+        except (KeyError, TypeError):
+            return None
+
     def write_group(self, path: str, attributes: Mapping[str, Any] | None = None) -> None:
         group = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes or {})}
         self._write_metadata(path, group)
@@ -96,22 +124,22 @@ class Nodes:
     def declare_array(self, path: str, layout: Layout, attributes: Mapping[str, Any]) -> None:
         self._write_metadata(path, layout.metadata(attributes))
 
-    def write_chunk(self, path: str, layout: Layout, chunk: int, values: Array) -> None:
-        # A padded chunk is written outright, where zarr would first read the old one.
+    def write_chunk(self, path: str, layout: Layout, index: tuple[int, ...], values: Array) -> None:
+        """Whole, so that zarr need not first read the old one."""
         dtype = object if layout.dtype == "string" else layout.dtype
-        padded = np.full((max(layout.chunk_length, 1), *layout.shape[1:]), layout.fill, dtype)
-        padded[: len(values)] = values
-        self._chunks_to(path, layout, chunk).set_block_selection(chunk, padded)
+        whole = np.asarray(values, dtype).reshape(layout.chunk_shape)
+        self._chunks_to(path, layout, index).set_block_selection(index, whole)
 
-    def read_chunk(self, path: str, layout: Layout, chunk: int) -> Array:
+    def read_chunk(self, path: str, layout: Layout, index: tuple[int, ...]) -> Array:
         """The whole chunk, padding included. A missing one reads as the fill value."""
         try:
-            return np.asarray(self._chunks_to(path, layout, chunk).get_block_selection(chunk))
+            return np.asarray(self._chunks_to(path, layout, index).get_block_selection(index))
         except (ValueError, RuntimeError) as error:
-            raise Damaged(f"{path}, chunk {chunk}: {error}") from None
+            raise Damaged(f"{path}, chunk {'.'.join(map(str, index))}: {error}") from None
 
-    def _chunks_to(self, path: str, layout: Layout, chunk: int) -> zarr.Array[Any]:
-        shape = ((chunk + 1) * max(layout.chunk_length, 1), *layout.shape[1:])
+    def _chunks_to(self, path: str, layout: Layout, index: tuple[int, ...]) -> zarr.Array[Any]:
+        places = zip_longest(layout.chunk_shape, index, fillvalue=0)
+        shape = tuple(length * (place + 1) for length, place in places)
         metadata: Any = layout._replace(shape=shape).metadata({})
         where = StorePath(self._store, path)
         return zarr.Array(zarr.AsyncArray(metadata, where, config={"write_empty_chunks": True}))

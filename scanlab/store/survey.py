@@ -1,66 +1,156 @@
 """Takes stock of a store: which chunks are finished, missing, damaged or failed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
+import numpy as np
+
+from scanlab.arrays import Bools, Ints
 from scanlab.store import chunks, failures, fixed
 from scanlab.store import manifest as manifests
+from scanlab.store.ledger import Ledger
 from scanlab.store.nodes import Damaged, Nodes
-from scanlab.study.cell import Cell
+from scanlab.store.series import Series, Spot
+
+PROVISIONAL = (
+    "Critical values are interpolated between totals, which breaks a test's level if its statistic "
+    "is discrete. Run the study again: that checks each statistic, and adds any nulls it needs."
+)
 
 
 @dataclass
 class Stock:
-    """How far one cell has come towards the replicates that are wanted."""
+    """How far one series has come. Its arrays are by scenario, and by step along the replicates."""
 
-    cell: Cell
-    done: int = 0  # replicates
-    unfinished: dict[int, int] = field(default_factory=dict)  # chunk: replicates that it lacks
-    damaged: list[int] = field(default_factory=list)
-    failed: dict[int, str] = field(default_factory=dict)  # chunk: error
+    series: Series
+    entries: Ints  # [scenario] the ledger's entry, or -1
+    wanted: Ints  # the replicates
+    damaged: list[Spot] = field(default_factory=list)
+    failed: dict[Spot, str] = field(default_factory=dict)  # with the error
+
+    @classmethod
+    def of(cls, ledger: Ledger, place: int) -> "Stock":
+        """With nothing done yet."""
+        series, numbers = ledger.series[place], ledger.by_series[place]
+        entries, wanted = np.full(series.scenarios, -1), np.zeros(series.scenarios, np.int64)
+        rows = ledger.entries["row"][numbers]
+        entries[rows], wanted[rows] = numbers, ledger.entries["wanted"][numbers]
+        return cls(series, entries, _by_step(series, wanted))
+
+    @cached_property
+    def done(self) -> Ints:
+        return np.zeros_like(self.wanted)
+
+    @property
+    def lacking(self) -> Ints:
+        return self.wanted - self.done
+
+    def by_chunk(self, values: Ints) -> Ints:
+        """[band, step] the sum over each chunk's scenarios."""
+        bands = np.arange(0, self.series.scenarios, self.series.chunk[0])
+        return np.asarray(np.add.reduceat(values, bands, dtype=np.int64))
+
+    def unfinished(self) -> Iterator[Spot]:
+        return (Spot(*each) for each in np.argwhere(self.by_chunk(self.lacking)).tolist())
+
+    def keep_only(self, own: Bools) -> None:
+        """Want nothing of the chunks, by band and step, that are not these."""
+        self.wanted *= np.repeat(own, self.series.chunk[0], axis=0)[: self.series.scenarios]
+
+
+def _by_step(series: Series, replicates: Ints) -> Ints:
+    starts = np.arange(series.steps) * series.chunk[1]
+    return np.clip(replicates[:, None] - starts, 0, series.chunk[1]).astype(np.int32)
+
+
+def count_done(nodes: Nodes, stocks: Sequence[Stock], *, verify: bool) -> None:
+    """Without `verify`, completion records are believed and no outcome is read."""
+
+    def count(chunk: tuple[Stock, Spot]) -> None:
+        stock, spot = chunk
+        part = stock.series.rows(spot.band), spot.step
+        try:
+            finished = chunks.finished(nodes, stock.series, spot, verify=verify)
+            stock.done[part] = np.minimum(finished[: stock.wanted[part].size], stock.wanted[part])
+        except Damaged:
+            stock.damaged.append(spot)
+
+    wanted = [stock for stock in stocks if stock.wanted.any()]
+    listed = nodes.each(lambda stock: chunks.recorded(nodes, stock.series), wanted)
+    begun = [
+        (stock, spot)
+        for stock, recorded in zip(wanted, listed, strict=True)
+        for spot in stock.unfinished()
+        if spot in recorded
+    ]
+    nodes.each(count, begun)
 
 
 def take_stock(
-    nodes: Nodes, cell: Cell, *, verify: bool, only: Sequence[int] | None = None
-) -> Stock:
-    """Without `verify`, completion records are believed and no outcome is read."""
-    stock, recorded = Stock(cell), chunks.recorded(nodes, cell)
-    for chunk in cell.chunks(cell.wanted) if only is None else only:
-        wanted, done = cell.wanted_in(chunk), 0
-        try:
-            if chunk in recorded:
-                done = min(chunks.finished(nodes, cell, chunk, verify=verify), wanted)
-        except Damaged:
-            stock.damaged.append(chunk)
-        stock.done += done
-        if done < wanted:
-            stock.unfinished[chunk] = wanted - done
-    return stock
+    nodes: Nodes,
+    ledger: Ledger,
+    *,
+    verify: bool,
+    narrow: Callable[[list[Stock]], None] | None = None,
+) -> list[Stock]:
+    """Of the study that was run last. `narrow` may first reduce what is wanted."""
+    stocks = [Stock.of(ledger, place) for place in range(len(ledger.series))]
+    stocks = [stock for stock in stocks if stock.wanted.any()]
+    if narrow is not None:
+        narrow(stocks)
+    count_done(nodes, stocks, verify=verify)
+    return stocks
+
+
+def finished_replicates(nodes: Nodes, series: Series) -> Ints:
+    """[scenario] by the completion records alone."""
+    everything = _by_step(series, np.full(series.scenarios, series.replicates))
+    stock = Stock(series, np.full(series.scenarios, -1), everything)
+    count_done(nodes, [stock], verify=False)
+    ends = np.where(stock.done > 0, np.arange(series.steps) * series.chunk[1] + stock.done, 0)
+    return np.asarray(ends.max(axis=1, initial=0))
 
 
 @dataclass(frozen=True)
 class Survey:
-    stocks: list[Stock]  # of the study that was last run
+    ledger: Ledger
+    stocks: list[Stock]
     other_damage: str | None  # to the map or to a method's zones
+    awaits_nulls: bool  # whether a run ended before it knew which totals need nulls of their own
 
     @property
     def is_complete(self) -> bool:
-        return not (self.other_damage or any(stock.unfinished for stock in self.stocks))
+        lacking = any(stock.lacking.any() for stock in self.stocks)
+        return not (self.other_damage or self.awaits_nulls or lacking)
+
+
+def awaits_nulls(manifest: manifests.Manifest, ledger: Ledger) -> bool:
+    """A store of an older format is complete without them, by its own lights."""
+    waiting = ledger.entries["provisional"] & (ledger.entries["wanted"] > 0)
+    return manifest.format_version == manifests.FORMAT_VERSION and bool(waiting.any())
 
 
 def survey(location: str, *, verify: bool) -> Survey:
     nodes = Nodes(location)
-    manifest = manifests.require(nodes)
-    stocks = [take_stock(nodes, cell, verify=verify) for cell in manifest.cells if cell.wanted]
+    manifest, ledger = manifests.require(nodes)
+    stocks, notes = take_stock(nodes, ledger, verify=verify), failures.Notes(nodes)
     for stock in stocks:
-        stock.failed = failures.recorded(nodes, stock.cell, list(stock.unfinished))
+        stock.failed = notes.of(stock.series, stock.unfinished())
+    damage = _other_damage(nodes, manifest, ledger, stocks) if verify else None
+    return Survey(ledger, stocks, damage, awaits_nulls(manifest, ledger))
+
+
+def _other_damage(
+    nodes: Nodes, manifest: manifests.Manifest, ledger: Ledger, stocks: list[Stock]
+) -> str | None:
+    wanted = np.unique(ledger.entries["scenario"][ledger.entries["wanted"] > 0])
     try:
-        if verify:
-            fixed.read_map(nodes, manifest.map)
-            for method in {stock.cell.method.key for stock in stocks}:
-                fixed.read_prepared(nodes, method, manifest.prepared[method])
-            for digest in filter(None, {stock.cell.scenario.datasets for stock in stocks}):
-                fixed.read_datasets(nodes, digest, manifest.datasets[digest])
+        fixed.read_map(nodes, manifest.map)
+        for method in {stock.series.method for stock in stocks}:
+            fixed.read_prepared(nodes, method, manifest.prepared[method])
+        for digest in filter(None, {ledger.scenarios[number].datasets for number in wanted}):
+            fixed.read_datasets(nodes, digest, manifest.datasets[digest])
     except Damaged as damage:
-        return Survey(stocks, str(damage))
-    return Survey(stocks, None)
+        return str(damage)
+    return None

@@ -1,175 +1,234 @@
-"""Expands a study into its scenarios, checking it against the map."""
+"""Expands a study into its trial scenarios, checking it against the map."""
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
-from itertools import combinations
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scanlab.arrays import Ints
 from scanlab.errors import InputError, about, listing
-from scanlab.maps.distances import Distances
 from scanlab.maps.map import Map
-from scanlab.study.datasets import digest_of
+from scanlab.study import null_totals
+from scanlab.study.datasets import digest_of, read_datasets
+from scanlab.study.local_power import risk_for
+from scanlab.study.naming import phrase
+from scanlab.study.placing import Place, Placer, values_of
 from scanlab.study.scenario import Scenario, TrueCluster
 from scanlab.study.study import Study
-from scanlab.study.tables import MOST_CASES, Alternative, Cases, Cluster
+from scanlab.study.tables import MOST_CASES, Alternative
 
 log = logging.getLogger(__name__)
 
-MOST_SCENARIOS = 10_000
-
-# The totals at which the null is simulated come from this fixed lattice, so that adding a
-# scenario to a study changes no other scenario's critical values. Small totals are all there,
-# because their critical values jump about.
-_STEPS = (100, 125, 150, 200, 250, 300, 400, 500, 600, 800)
-_LATTICE = np.array(
-    [*range(30), *range(30, 100, 10), *(step * 10**power for power in range(7) for step in _STEPS)]
-)
+MOST_SCENARIOS = 100_000
 
 
-def trials(study: Study, map: Map, supplied: Mapping[str, Ints]) -> list[Scenario]:
-    """The scenarios to be tested: each alternative, and one with no cluster for type I error.
-
-    `supplied` has the counts of the alternatives that bring their own.
-    """
-    amounts = study.cases.amounts if study.cases else ()
-    if not amounts and (not supplied or len(supplied) < len(study.alternatives)):
-        raise InputError("cases: a simulation needs [cases], with total, expected or rate.")
-    if study.cases and study.cases.total and study.null.totals and not supplied:
-        raise InputError("null.totals: applies only when the total varies, not to cases.total.")
-    steps = sum(
-        max((len(cluster.relative_risk or ()) for cluster in each.true_clusters), default=1)
-        for each in study.alternatives.values()
-    )
-    if (count := (steps + 1) * len(amounts)) > MOST_SCENARIOS:
-        raise InputError(f"the study has {count:,} scenarios; the limit is {MOST_SCENARIOS:,}.")
-    scenarios = []
-    for name, alternative in study.alternatives.items():
-        with about(f"alternatives.{name}"):
-            sweep = list(_sweep(alternative, map))
-        for relative_risk, clusters in sweep:
-            labels = {"alternative": name, "relative_risk": relative_risk, "clusters": clusters}
-            if name in supplied:
-                scenarios.append(_supplied(study, supplied[name], labels))
-            else:
-                scenarios += [_simulated(study, map, amount, labels) for amount in amounts]
-    return scenarios + [_simulated(study, map, amount, {}) for amount in amounts]
+class Trial(NamedTuple):
+    scenario: Scenario
+    replicates: int
+    # The totals that get nulls of their own where a statistic is discrete.
+    occurring: Sequence[int] = ()
 
 
-def _simulated(study: Study, map: Map, amount: float, labels: dict[str, Any]) -> Scenario:
-    assert study.cases is not None
-    scenario = Scenario(
-        role="trial",
-        seed=study.seed,
-        model=study.model,
-        sampling=study.cases.sampling,
-        amount=amount,
-        cases=_expected_total(study.cases, amount, map),
-        **labels,
-    )
-    with about(scenario.label):
-        _check_drawable(scenario, map)
-        totals = _null_totals(scenario, map, study.null.totals)
-    if scenario.model == "bernoulli":
-        totals = tuple(sorted({min(total, int(map.baseline.sum())) for total in totals}))
-    return scenario.model_copy(update={"null_totals": totals})
-
-
-def _supplied(study: Study, counts: Ints, labels: dict[str, Any]) -> Scenario:
-    totals = counts.sum(axis=1)
-    fewest, most, mean = int(totals.min()), int(totals.max()), round(float(totals.mean()), 1)
-    between = [total for total in _LATTICE.tolist() if fewest < total < most]
-    covering = (
-        study.null.totals if study.null.totals and fewest < most else [fewest, *between, most]
-    )
-    if not min(covering) <= mean <= max(covering):
-        log.warning("%r has some %.0f cases, outside null.totals.", labels["alternative"], mean)
-    return Scenario(
-        role="trial",
-        seed=study.seed,
-        model=study.model,
-        sampling="total" if fewest == most else "expected",
-        amount=mean,
-        cases=mean,
-        datasets=digest_of(counts),
-        null_totals=tuple(sorted(set(covering))),
-        **labels,
+def count_scenarios(study: Study, map: Map) -> int:
+    """Without making them. Raises `InputError` past the limit."""
+    amounts = len(study.cases.amounts) if study.cases else 0
+    sweeps = {
+        name: {key: len(values) for key, values in values_of(each, map).items()}
+        | {"local_power" if each.local_power else "relative_risk": _strengths(each)}
+        | {"cases": 1 if each.datasets else amounts}
+        for name, each in study.alternatives.items()
+    }
+    counts = {name: math.prod(lengths.values()) for name, lengths in sweeps.items()}
+    if (count := sum(counts.values()) + amounts) <= MOST_SCENARIOS:
+        return count
+    cause = "cases"
+    if counts:
+        name = max(counts, key=counts.__getitem__)
+        keys = [f"{key} ({n:,})" for key, n in sweeps[name].items() if n > 1]
+        cause = f"alternatives.{name}: {' × '.join(keys).replace('centre', 'centres')}"
+    raise InputError(
+        f"{cause}: the study has {count:,} scenarios; the limit is {MOST_SCENARIOS:,}."
     )
 
 
-def _expected_total(cases: Cases, amount: float, map: Map) -> float:
-    if cases.sampling != "rate":
-        return amount
-    if map.population is None:
-        raise InputError("cases.rate: the map has no population. Give cases.expected instead.")
-    return float(f"{amount * math.fsum(map.population):.12g}")
+def _risks(alternative: Alternative) -> list[tuple[float, ...]]:
+    """Of each cluster."""
+    if alternative.clusters:
+        return [cluster.relative_risk or () for cluster in alternative.clusters]
+    return [alternative.relative_risk or (1.0,)]
 
 
-def _sweep(alternative: Alternative, map: Map) -> Iterator[tuple[float, tuple[TrueCluster, ...]]]:
-    """The true clusters at each step of the sweep, labelled by the first risk that is swept."""
-    clusters = alternative.true_clusters
-    regions = [tuple(sorted(_regions(cluster, map))) for cluster in clusters]
-    for (i, one), (j, other) in combinations(enumerate(regions, 1), 2):
-        if shared := sorted(set(one) & set(other)):
-            raise InputError(f"clusters {i} and {j} overlap in region {listing(shared)}.")
-    risks = [cluster.relative_risk or () for cluster in clusters]
-    longest = max(risks, key=len, default=alternative.relative_risk or (1.0,))
-    for step, label in enumerate(longest):
-        yield (
-            label,
-            tuple(
-                TrueCluster(regions=ids, relative_risk=swept[step % len(swept)])
-                for ids, swept in zip(regions, risks, strict=True)
-            ),
-        )
+def _strengths(alternative: Alternative) -> int:
+    return len(alternative.local_power or max(_risks(alternative), key=len))
 
 
-def _regions(cluster: Cluster, map: Map) -> list[str]:
-    if cluster.centre is None:
-        return map.ids_at(map.positions(cluster.regions or ()))
-    centre = map.position(cluster.centre)
-    if cluster.size is None:
-        return map.ids_at(Distances(map).within(centre, cluster.radius or 0))
-    if cluster.size > len(map):
-        raise InputError(f"size is {cluster.size}, but the map has {len(map)} regions.")
-    nearest = map.ids_at(Distances(map).nearest(centre, cluster.size)[0])
-    if left_out := nearest[cluster.size :]:
-        log.warning(
-            "The %d regions nearest to %r leave out %s: as near, but later in the map.",
-            *(cluster.size, cluster.centre, listing(left_out)),
-        )
-    return nearest[: cluster.size]
+class Expansion:
+    """Each alternative at each step of its sweeps, and scenarios with no cluster."""
 
-
-def _check_drawable(scenario: Scenario, map: Map) -> None:
-    if not (map.baseline * scenario.risks(map)).any():
-        raise InputError("no region has any risk.")
-    if scenario.sampling != "total" and (mean := scenario.means(map).sum()) > MOST_CASES:
-        raise InputError(f"{mean:,.0f} cases are expected; the limit is {MOST_CASES:,}.")
-    if scenario.model != "bernoulli":
-        return
-    at_risk = map.baseline[scenario.risks(map) > 0].sum()
-    if scenario.sampling == "total" and scenario.amount > at_risk:
-        raise InputError(f"only {at_risk:,.0f} people are at risk, and each can be a case once.")
-    if scenario.sampling != "total" and scenario.rates(map).max() > 1:
-        raise InputError("under the Bernoulli model, rate × relative risk cannot exceed 1.")
-
-
-def _null_totals(scenario: Scenario, map: Map, given: tuple[int, ...] | None) -> tuple[int, ...]:
-    if scenario.sampling == "total":
-        return (int(scenario.amount),)
-    mean = float(scenario.means(map).sum())
-    if given:
-        if len(given) > 1 and not min(given) <= mean <= max(given):
+    def __init__(self, study: Study, map: Map) -> None:
+        self._study, self._map, self._whole = study, map, math.fsum(map.baseline)
+        self._amounts = study.cases.amounts if study.cases else ()
+        self._outside: list[str] = []  # of null.totals
+        self._read: dict[object, tuple[str, Ints]] = {}
+        self.datasets: dict[str, Ints] = {}  # the user's counts, by their digest
+        self.trials: list[Trial] = []
+        self._check_cases()
+        placer = Placer(map)
+        for name, alternative in study.alternatives.items():
+            with about(f"alternatives.{name}"):
+                self.trials += self._sweep(name, alternative, list(placer.places(alternative)))
+        self.trials += [self._simulated(amount, {}) for amount in self._amounts]
+        placer.note_ties()
+        if self._outside:
+            others = f" and {len(self._outside) - 1:,} more" * (len(self._outside) > 1)
             log.warning(
-                "%s: %.0f cases are expected, outside null.totals; the nearest is used.",
-                *(scenario.label, mean),
+                "%s%s: the mean total is outside null.totals; the nearest is used.",
+                *(self._outside[0], others),
             )
-        return tuple(sorted(given))
-    reach = 4.5 * math.sqrt(mean)
-    first = np.searchsorted(_LATTICE, max(mean - reach, 0), side="right") - 1
-    last = np.searchsorted(_LATTICE, mean + reach + 3)
-    return tuple(_LATTICE[first : last + 1].tolist())
+
+    def _check_cases(self) -> None:
+        study = self._study
+        supplied = [bool(each.datasets) for each in study.alternatives.values()]
+        if not self._amounts and not (supplied and all(supplied)):
+            raise InputError("cases: a simulation needs [cases], with total, expected or rate.")
+        if study.cases and study.cases.total and study.null.totals and not any(supplied):
+            raise InputError("null.totals: applies only when the total varies, not to cases.total.")
+        if study.cases and study.cases.rate and self._map.population is None:
+            raise InputError("cases.rate: the map has no population. Give cases.expected instead.")
+
+    def _sweep(self, name: str, alternative: Alternative, places: list[Place]) -> Iterator[Trial]:
+        if alternative.local_power:
+            yield from self._by_local_power(name, alternative.local_power, places)
+            return
+        risks = _risks(alternative)
+        for place in places:
+            # The longest list of risks labels the steps.
+            for step, label in enumerate(max(risks, key=len)):
+                labels = _labels(name, place, label, [each[step % len(each)] for each in risks])
+                if place.datasets:
+                    yield self._supplied(place, labels)
+                else:
+                    yield from (self._simulated(amount, labels) for amount in self._amounts)
+
+    def _by_local_power(
+        self, name: str, powers: tuple[float, ...], places: list[Place]
+    ) -> Iterator[Trial]:
+        unreached = []
+        for place in places:
+            inside = self._map.baseline[self._map.positions(place.regions[0])]
+            for power in powers:
+                step = place._replace(
+                    settings=place.settings | {"local_power": power},
+                    swept=(*place.swept, "local_power"),
+                )
+                for amount in self._amounts:
+                    risk = risk_for(power, math.fsum(inside) / self._whole, self._cases(amount))
+                    if risk is None:
+                        unreached.append((step.settings, self._cases(amount)))
+                    else:
+                        yield self._simulated(amount, _labels(name, step, risk, [risk]))
+        if unreached:
+            centres = dict.fromkeys(settings.get("centre") for settings, _ in unreached)
+            where = "" if None in centres else f" at centre {listing(centres)}"
+            raise InputError(
+                f"local_power cannot be reached{where}: the cluster has none of the population, "
+                "or so much of it that no count would be significant. "
+                f"({phrase('First', unreached[0][0])}, {unreached[0][1]:.10g} cases.)"
+            )
+
+    def _cases(self, amount: float) -> float:
+        """The total, or its mean under the null."""
+        if self._study.cases is None or self._study.cases.sampling != "rate":
+            return amount
+        return float(f"{amount * math.fsum(self._map.people):.12g}")
+
+    def _simulated(self, amount: float, labels: dict[str, Any]) -> Trial:
+        study, map = self._study, self._map
+        assert study.cases is not None
+        scenario = Scenario(
+            role="trial",
+            seed=study.seed,
+            model=study.model,
+            sampling=study.cases.sampling,
+            amount=amount,
+            cases=self._cases(amount),
+            **labels,
+        )
+        with about(scenario.label):
+            mean = _drawable_mean(scenario, map)
+        occurring: Sequence[int] = ()
+        if scenario.sampling == "total":
+            totals: Sequence[int] = [int(amount)]
+        elif study.null.totals:
+            totals = self._listed(scenario, mean)
+        else:
+            totals, occurring = null_totals.around(mean), null_totals.likely(mean)
+        if scenario.model == "bernoulli":
+            totals = sorted({min(total, int(self._whole)) for total in totals})
+        scenario = scenario.model_copy(update={"null_totals": tuple(totals)})
+        return Trial(scenario, study.replicates, occurring)
+
+    def _listed(self, scenario: Scenario, mean: float) -> list[int]:
+        totals = sorted(self._study.null.totals or ())
+        if (len(totals) > 1 or scenario.datasets) and not totals[0] <= mean <= totals[-1]:
+            self._outside.append(scenario.label)
+        return totals
+
+    def _supplied(self, place: Place, labels: dict[str, Any]) -> Trial:
+        study = self._study
+        assert place.datasets is not None
+        if place.datasets not in self._read:
+            counts = read_datasets(place.datasets, self._map, bernoulli=study.model == "bernoulli")
+            self._read[place.datasets] = digest_of(counts), counts.sum(axis=1)
+            self.datasets[self._read[place.datasets][0]] = counts
+        digest, totals = self._read[place.datasets]
+        fewest, most, mean = int(totals.min()), int(totals.max()), round(float(totals.mean()), 1)
+        scenario = Scenario(
+            role="trial",
+            seed=study.seed,
+            model=study.model,
+            sampling="total" if fewest == most else "expected",
+            amount=mean,
+            cases=mean,
+            datasets=digest,
+            null_totals=null_totals.between(fewest, most),
+            **labels,
+        )
+        # All the rows of the file are used, unless the study asks for fewer.
+        asked = study.replicates if "replicates" in study.model_fields_set else totals.size
+        if not study.null.totals or fewest == most:
+            return Trial(scenario, min(asked, totals.size), tuple(np.unique(totals).tolist()))
+        listed = {"null_totals": tuple(self._listed(scenario, mean))}
+        return Trial(scenario.model_copy(update=listed), min(asked, totals.size))
+
+
+def _labels(name: str, place: Place, label: float, risks: list[float]) -> dict[str, Any]:
+    clusters = tuple(
+        # Not validated, which would copy the regions for every risk.
+        TrueCluster.model_construct(regions=regions, relative_risk=risk)
+        for regions, risk in zip(place.regions, risks, strict=False)
+    )
+    named = {"alternative": name, "settings": place.settings, "swept": place.swept}
+    return named | {"relative_risk": label, "clusters": clusters}
+
+
+def _drawable_mean(scenario: Scenario, map: Map) -> float:
+    """The mean total. Raises `InputError` if no data set can be drawn."""
+    at_risk = map.baseline[scenario.risks(map) > 0].sum()
+    if not at_risk:
+        raise InputError("no region has any risk.")
+    bernoulli = scenario.model == "bernoulli"
+    if scenario.sampling == "total":
+        if bernoulli and scenario.amount > at_risk:
+            raise InputError(
+                f"only {at_risk:,.0f} people are at risk, and each can be a case once."
+            )
+        return scenario.amount
+    rates = scenario.rates(map)
+    if (mean := float((rates * map.baseline).sum())) > MOST_CASES:
+        raise InputError(f"{mean:,.0f} cases are expected; the limit is {MOST_CASES:,}.")
+    if bernoulli and rates.max() > 1:
+        raise InputError("under the Bernoulli model, rate × relative risk cannot exceed 1.")
+    return mean

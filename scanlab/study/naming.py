@@ -3,10 +3,13 @@
 import hashlib
 import json
 import re
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from scanlab.errors import printable
 from scanlab.maps.map import Map
 
 
@@ -42,3 +45,33 @@ def slug(name: str) -> str:
     'two-towns'
     """
     return re.sub(r"[^\w.]+", "-", name, flags=re.ASCII)[:80].strip("._-") or "unnamed"
+
+
+def phrase(name: str, swept: Mapping[str, object]) -> str:
+    """What to call one step of a sweep.
+
+    >>> phrase("circular", {"max_share": 0.5, "max_regions": None})
+    'circular, max_share 0.5'
+    """
+    values = (f"{key} {spelled(value)}" for key, value in swept.items() if value is not None)
+    return printable(", ".join([name, *values]))
+
+
+def spelled(value: object) -> str:
+    """As in a study file."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def short_names(paths: Sequence[object]) -> list[str]:
+    """As much of the end of each path as tells them all apart.
+
+    >>> short_names(["/x/a/counts.csv", "/x/b/counts.csv"])
+    ['a/counts.csv', 'b/counts.csv']
+    """
+    parts = [PurePath(str(path)).parts for path in paths]
+    for kept in range(1, max(map(len, parts))):
+        if len(set(names := ["/".join(each[-kept:]) for each in parts])) == len(parts):
+            return names
+    return list(map(str, paths))

@@ -1,79 +1,196 @@
 """`Plan`: all that a study calls for, checked before anything is computed or written."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
 
 from scanlab.arrays import Array, Ints
 from scanlab.errors import InputError, about
 from scanlab.maps.map import Map
-from scanlab.methods.analysis import analysis, method_class
+from scanlab.methods.analysis import Role, method_class
 from scanlab.methods.method import Method
 from scanlab.methods.setting import Setting
-from scanlab.study import resolution
-from scanlab.study.cell import Cell, MethodRecord
-from scanlab.study.datasets import read_datasets
-from scanlab.study.expansion import trials
-from scanlab.study.naming import digest, map_digests
+from scanlab.study import null_totals, resolution
+from scanlab.study.costs import Cost, costs
+from scanlab.study.expansion import Expansion, Trial, count_scenarios
+from scanlab.study.method_record import MethodRecord
+from scanlab.study.method_sweep import MOST_METHODS, steps_of
+from scanlab.study.naming import digest, map_digests, phrase
 from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 
-_SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and tasks few
-_MOST_CELLS = 50_000
-_MOST_CHUNKS = 200_000  # in a cell
-_BYTES_A_CHUNK = 8_000_000
-_SECONDS_TO_DRAW_A_REGION = 4e-9
+_MOST_PAIRS = 1_000_000  # of a scenario and a method
 
 # Gives the arrays that an earlier run prepared for a method key, if there are any.
 Stored = Callable[[str], dict[str, Array] | None]
+# A method's key, the total that it is calibrated at if it needs that, and the total of a null.
+NullKey = tuple[str, int | None, int]
+
+
+class Demand(NamedTuple):
+    """Scenarios of one role that a method is to be applied to."""
+
+    method: str
+    calibrated_at: int | None
+    scenarios: Sequence[Scenario]
+    replicates: Sequence[int]
+    # For trials: the totals of their nulls, and whether more may have to be added.
+    nulls: Sequence[tuple[int, ...]] = ()
+    provisional: Sequence[bool] = ()
 
 
 @dataclass(frozen=True)
 class Plan:
     study: Study
     map: Map
-    prepared: dict[str, dict[str, Array]]  # by method key
-    cells: tuple[Cell, ...]  # method by method, each after any that it depends on
-    seconds: dict[str, float]  # by cell key: the rough cost of a replicate
+    methods: dict[str, MethodRecord]  # by key, as are the next two
+    prepared: dict[str, dict[str, Array]]
+    costs: dict[str, dict[Role, Cost]]
+    trials: list[Trial]
     datasets: dict[str, Ints]  # the user's counts, by their digest
+    observed: bool  # if so, the one trial stands for the map's own cases, and is not simulated
+
+    @cached_property
+    def questions(self) -> set[NullKey]:
+        """The nulls that have to be simulated to tell whether others are needed."""
+        return {
+            (method, at, total)
+            for method, at, trials in self._groups
+            for totals in {each.scenario.null_totals for each in trials if self._asks(method, each)}
+            for gap in null_totals.gaps(totals)
+            for total in gap
+        }
+
+    def demands(self, discrete: Mapping[NullKey, bool] | None) -> list[Demand]:
+        """Each after those that it depends on. `discrete` answers all the `questions`, or none."""
+        calibrations, nulls, tested = [], [], []
+        for method, at, trials in self._groups:
+            if at is not None:
+                scenario = self._no_cluster("calibration", at)
+                replicates = self.methods[method].options.calibration_replicates
+                calibrations.append(Demand(method, None, [scenario], [replicates]))
+            nulls.append(self._null_demand(method, at, _usual_totals(trials)))
+            if not self.observed:
+                tested.append(self._trial_demand(method, at, trials, discrete))
+        return [*calibrations, *nulls, *tested, *(self.added_nulls(discrete) if discrete else ())]
+
+    def added_nulls(self, discrete: Mapping[NullKey, bool]) -> Iterator[Demand]:
+        for method, at, trials in self._groups:
+            refined = set(self._trial_demand(method, at, trials, discrete).nulls)
+            if more := set().union(*refined) - _usual_totals(trials):
+                yield self._null_demand(method, at, more)
+
+    @cached_property
+    def _no_cluster(self) -> Callable[[Role, int], Scenario]:
+        return cache(self.trials[0].scenario.with_no_cluster)
+
+    def _null_demand(self, method: str, at: int | None, totals: set[int]) -> Demand:
+        scenarios = [self._no_cluster("null", total) for total in sorted(totals)]
+        return Demand(method, at, scenarios, [self.study.null.replicates] * len(totals))
+
+    @cached_property
+    def _groups(self) -> list[tuple[str, int | None, list[Trial]]]:
+        """One calibration serves trials and their nulls, which keeps the test exact."""
+        by_total: dict[int, list[Trial]] = {}
+        for trial in self.trials:
+            by_total.setdefault(round(trial.scenario.cases), []).append(trial)
+        groups: list[tuple[str, int | None, list[Trial]]] = []
+        for method, by_role in self.costs.items():
+            if "calibration" in by_role:
+                groups += [(method, at, trials) for at, trials in by_total.items()]
+            else:
+                groups.append((method, None, self.trials))
+        return groups
+
+    def _asks(self, method: str, trial: Trial) -> bool:
+        return bool(trial.occurring) and self.methods[method].options.counts_its_null
+
+    def _trial_demand(
+        self,
+        method: str,
+        at: int | None,
+        trials: list[Trial],
+        discrete: Mapping[NullKey, bool] | None,
+    ) -> Demand:
+        @cache
+        def settle(totals: tuple[int, ...], occurring: Sequence[int]) -> tuple[Sequence[int], bool]:
+            ends = [total for gap in null_totals.gaps(totals) for total in gap]
+            if discrete is None or not (ends and occurring):
+                return totals, bool(ends and occurring)
+            verdicts = {total: discrete[method, at, total] for total in ends}
+            return null_totals.refined(totals, occurring, verdicts), False
+
+        settled = [
+            settle(each.scenario.null_totals, each.occurring if self._asks(method, each) else ())
+            for each in trials
+        ]
+        scenarios, replicates, _ = zip(*trials, strict=True)
+        return Demand(method, at, scenarios, replicates, *zip(*settled, strict=True))
+
+
+def _usual_totals(trials: list[Trial]) -> set[int]:
+    return set().union(*{trial.scenario.null_totals for trial in trials})
 
 
 def make_plan(study: Study, stored: Stored, *, observed: bool = False) -> Plan:
     """With `observed`, plan only the nulls for testing the map's own cases."""
     map = resolution.map_of(study)
+    _check_width(study, 1 if observed else count_scenarios(study, map))
+    if observed:
+        trials, datasets = [Trial(resolution.observed_scenario(study, map), 1)], {}
+    else:
+        expansion = Expansion(study, map)
+        trials, datasets = _by_cases(expansion.trials), expansion.datasets
+    methods, prepared = {}, {}
+    for record, arrays in _methods(study, map, stored, observed):
+        methods[record.key], prepared[record.key] = record, arrays
+    built = {key: build_method(record, map, prepared[key]) for key, record in methods.items()}
+    return Plan(study, map, methods, prepared, costs(built), trials, datasets, observed)
+
+
+def _check_width(study: Study, scenarios: int) -> None:
+    steps = {name: steps_of(table) for name, table in study.methods.items()}
+    count, widest = sum(map(len, steps.values())), max(steps, key=lambda name: len(steps[name]))
+    swept = " × ".join(steps[widest][0].swept)
+    cause = f"methods.{widest}: {swept}" if swept else "methods"
+    if count > MOST_METHODS:
+        raise InputError(
+            f"{cause}: the study has {count:,} methods; the limit is {MOST_METHODS:,}."
+        )
+    if count * scenarios > _MOST_PAIRS:
+        raise InputError(
+            f"{cause}: {scenarios:,} scenarios × {count:,} methods is {count * scenarios:,}; "
+            f"the limit is {_MOST_PAIRS:,}."
+        )
+
+
+def _by_cases(trials: list[Trial]) -> list[Trial]:
+    """Those with the same number of cases together, since they are quicker to scan that way."""
+    order = {cases: n for n, cases in enumerate(dict.fromkeys(t.scenario.cases for t in trials))}
+    return sorted(trials, key=lambda trial: order[trial.scenario.cases])
+
+
+def _methods(
+    study: Study, map: Map, stored: Stored, observed: bool
+) -> Iterator[tuple[MethodRecord, dict[str, Array]]]:
     map_digest = digest(map_digests(map))
-    supplied = {} if observed else _supplied_counts(study, map)
-    scenarios = (
-        [resolution.observed_scenario(study, map)] if observed else trials(study, map, supplied)
-    )
-    if (count := len(scenarios) * len(study.methods)) > _MOST_CELLS:
-        raise InputError(f"scenarios × methods is {count:,}; the limit is {_MOST_CELLS:,}.")
-    datasets = {
-        each.datasets: supplied[str(each.alternative)] for each in scenarios if each.datasets
-    }
-    prepared, cells, seconds = {}, {}, {}
-    for name in study.methods:
-        with about(f"methods.{name}"):
-            options = resolution.options_of(study, name, observed=observed)
-            record = MethodRecord(
-                name=name, definition=options.definition, map=map_digest, model=study.model
-            )
-            prepared[record.key] = stored(record.key) or method_class(options).prepare(map, options)
-        method = build_method(record, map, prepared[record.key])
-        for scenario, calibrated_at, replicates in _work(scenarios, study, method, supplied):
-            if not (observed and scenario.role == "trial"):
-                cell, cost = _cell(scenario, record, method, replicates, study.chunk_size)
-                cell = cell.model_copy(update={"calibrated_at": calibrated_at})
-                cells[cell.key], seconds[cell.key] = cell, cost
-    return Plan(study, map, prepared, tuple(cells.values()), seconds, datasets)
-
-
-def _supplied_counts(study: Study, map: Map) -> dict[str, Ints]:
-    return {
-        name: read_datasets(each.datasets, map, bernoulli=study.model == "bernoulli")
-        for name, each in study.alternatives.items()
-        if each.datasets
-    }
+    for name, table in study.methods.items():
+        seen: dict[str, str] = {}
+        for swept, given in steps_of(table):
+            with about(phrase(f"methods.{name}", swept)):
+                options = resolution.settled(study, given, observed=observed)
+                record = MethodRecord(
+                    name=name,
+                    definition=options.definition,
+                    map=map_digest,
+                    model=study.model,
+                    swept=swept,
+                )
+                if seen.setdefault(record.key, record.label) != record.label:
+                    raise InputError(f"is the same method as {seen[record.key]}.")
+                arrays = stored(record.key) or method_class(options).prepare(map, options)
+            yield record, arrays
 
 
 def build_method(
@@ -91,62 +208,3 @@ def build_method(
         calibration=calibration or {},
     )
     return method_class(setting.options)(setting)
-
-
-def _work(
-    scenarios: list[Scenario], study: Study, method: Method, supplied: Mapping[str, Ints]
-) -> Iterator[tuple[Scenario, int | None, int]]:
-    """Each scenario that a method needs, the total that it is calibrated at, and its replicates."""
-    for cases in dict.fromkeys(trial.cases for trial in scenarios):
-        alike = [trial for trial in scenarios if trial.cases == cases]
-        # One calibration serves the trials and their nulls, which keeps the test exact.
-        at = round(cases) if method.calibration_variables else None
-        if at is not None:
-            replicates = method.setting.options.calibration_replicates
-            yield alike[0].with_no_cluster("calibration", at), None, replicates
-        for total in sorted({total for trial in alike for total in trial.null_totals}):
-            yield alike[0].with_no_cluster("null", total), at, study.null.replicates
-        for trial in alike:
-            yield (
-                trial,
-                at,
-                _replicates(
-                    study, supplied.get(str(trial.alternative)) if trial.datasets else None
-                ),
-            )
-
-
-def _replicates(study: Study, counts: Ints | None) -> int:
-    """All the rows of a file, unless the study asks for fewer."""
-    if counts is None:
-        return study.replicates
-    return min(
-        len(counts), study.replicates if "replicates" in study.model_fields_set else len(counts)
-    )
-
-
-def _cell(
-    scenario: Scenario, record: MethodRecord, method: Method, replicates: int, size: int | None
-) -> tuple[Cell, float]:
-    work = analysis(method, scenario.role)
-    regions = len(method.setting.map)
-    cell = Cell(
-        scenario=scenario,
-        method=record,
-        variables=work.variables if scenario.sampling == "total" else (*work.variables, "total"),
-        ranks=work.ranks,
-        regions=regions,
-        chunk_size=1,
-        replicates=replicates,
-        wanted=replicates,
-    )
-    seconds = work.seconds + _SECONDS_TO_DRAW_A_REGION * regions
-    # The size ignores the number of replicates, since a later run may ask for far more.
-    fitting = min(_SECONDS_A_CHUNK / seconds, _BYTES_A_CHUNK / cell.bytes_per_replicate)
-    size = size or 2 ** int(math.log2(max(fitting, 1)))
-    if replicates > size * _MOST_CHUNKS:
-        raise InputError(
-            f"{replicates:,} replicates in chunks of {size:,} exceed the limit of "
-            f"{_MOST_CHUNKS:,} chunks. Raise chunk_size."
-        )
-    return cell.model_copy(update={"chunk_size": size}), seconds

@@ -53,12 +53,11 @@ def observed_scenario(study: Study, map: Map) -> Scenario:
     )
 
 
-def options_of(study: Study, name: str, *, observed: bool) -> MethodOptions:
+def settled(study: Study, options: MethodOptions, *, observed: bool) -> MethodOptions:
     """A method's options, with the defaults for observed data or for simulations."""
-    options = study.methods[name]
     clusters = options.max_clusters or (10 if observed and not options.plugin else 1)
-    settled: dict[str, object] = {"max_clusters": clusters if clusters > 1 else None}
-    options = options.model_copy(update=settled | ({"keep_posterior": False} if observed else {}))
+    ranked: dict[str, object] = {"max_clusters": clusters if clusters > 1 else None}
+    options = options.model_copy(update=ranked | ({"keep_posterior": False} if observed else {}))
     if options.secondary == "refit" and study.model == "bernoulli":
         raise InputError(
             "secondary = 'refit' works on expected counts, so it needs the Poisson model."

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from scanlab.arrays import Bools, Floats, Ints
-from scanlab.errors import printable
 from scanlab.kernels import samplers
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
-from scanlab.study.naming import digest, slug
+from scanlab.study.naming import digest, phrase, slug
 from scanlab.study.tables import Sampling
 
 
@@ -40,9 +39,19 @@ class Scenario(Record):
     alternative: str | None = None
     relative_risk: float = 1.0
     cases: float  # the total, or its expectation under the null
-    null_totals: tuple[int, ...] = ()  # of the nulls that a trial is compared with
+    null_totals: tuple[int, ...] = ()  # at which every method has a null for this trial
+    settings: dict[str, str | int | float] = Field(default_factory=dict)  # such as its centre
+    swept: tuple[str, ...] = ()  # those of the settings that tell it from its alternative's others
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
 
     @property
+    def identity(self) -> tuple[object, ...]:
+        """Two centres may give the same regions, and so the same `key`. This tells them apart."""
+        return (self.key, *(self.settings.get(name) for name in self.swept))
+
+    @cached_property
     def stream(self) -> int:
         """The key of the scenario's random numbers."""
         clusters = sorted((cluster.regions, cluster.relative_risk) for cluster in self.clusters)
@@ -52,14 +61,15 @@ class Scenario(Record):
     @property
     def label(self) -> str:
         if self.alternative is not None:
-            what = f"{printable(self.alternative)}, relative risk {self.relative_risk:g}"
+            swept = {name: self.settings.get(name) for name in self.swept}
+            what = phrase(self.alternative, swept) + f", relative risk {self.relative_risk:g}"
         else:
             what = "no cluster" if self.role == "trial" else self.role
         return f"{what}, {self.cases:.10g} cases"
 
-    @property
+    @cached_property
     def key(self) -> str:
-        """Names the scenario in a store."""
+        """Names the scenario's data sets in a store."""
         name = self.role if self.alternative is None else slug(self.alternative)
         return f"{name}-{digest([self.alternative, self.stream])[:12]}"
 
@@ -68,6 +78,10 @@ class Scenario(Record):
         return Scenario(
             role=role, seed=self.seed, model=self.model, sampling="total", amount=total, cases=total
         )
+
+    @property
+    def true_size(self) -> int:
+        return sum(len(cluster.regions) for cluster in self.clusters)
 
     def true_regions(self, map: Map) -> Bools:
         inside = np.zeros(len(map), bool)

@@ -11,7 +11,7 @@ from scanlab.bundled import locate
 from scanlab.errors import InputError, about
 from scanlab.maps.catalogue import CATALOGUE
 from scanlab.maps.map import Map
-from scanlab.methods.options import MethodOptions, file_named
+from scanlab.methods.options import file_named
 from scanlab.schema import (
     Count,
     Number,
@@ -24,6 +24,7 @@ from scanlab.schema import (
     read_toml,
 )
 from scanlab.study.map_source import MapSource
+from scanlab.study.method_sweep import MethodTable
 from scanlab.study.tables import Alternative, Cases, Null, Replicates
 
 
@@ -44,7 +45,7 @@ class Study(Table):
     cases: Cases | None = None
     null: Null = Null()
     alternatives: dict[str, Alternative] = Field(default_factory=dict)
-    methods: dict[str, MethodOptions]
+    methods: dict[str, MethodTable]
 
     _file: str | None = None
 
@@ -61,7 +62,7 @@ class Study(Table):
 
     @field_validator("methods")
     @classmethod
-    def _some_method(cls, methods: dict[str, MethodOptions]) -> dict[str, MethodOptions]:
+    def _some_method(cls, methods: dict[str, MethodTable]) -> dict[str, MethodTable]:
         if not methods:
             raise ValueError("give at least one, such as [methods.circular].")
         return methods
@@ -126,8 +127,13 @@ def _resolve_paths(keys: dict[str, Any], folder: Path) -> None:
     def tables(name: str) -> list[Any]:
         return list(keys[name].values()) if isinstance(keys.get(name), dict) else []
 
+    def resolved(key: str, value: Any) -> Any:
+        if isinstance(value, list) and key != "zones":
+            return [resolved(key, each) for each in value]
+        is_path = key in ("file", "adjacency", "datasets") and isinstance(value, str)
+        path = value if is_path else file_named(key, value)
+        return str(located(folder, path)) + value.removeprefix(path) if path else value
+
     for table in [keys.get("map", {}), *tables("alternatives"), *tables("methods")]:
         for key, value in table.items() if isinstance(table, dict) else ():
-            is_path = key in ("file", "adjacency", "datasets") and isinstance(value, str)
-            if path := value if is_path else file_named(key, value):
-                table[key] = str(located(folder, path)) + value.removeprefix(path)
+            table[key] = resolved(key, value)

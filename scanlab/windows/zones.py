@@ -12,6 +12,7 @@ from scanlab.kernels.philox import region_keys
 from scanlab.kernels.tree import (
     Tree,
     add_descendants,
+    count_members,
     mark_members,
     number_kept_steps,
     raise_to_descendants,
@@ -90,6 +91,12 @@ class Zones:
         members = np.zeros((steps.size, self.regions), bool)
         mark_members(self.region, self.parent, steps.astype(np.int32), members)
         return members
+
+    def overlaps(self, steps: Ints, sets: Bools, set_of: Ints) -> Ints:
+        """[2, i] the size of the zone at steps[i], and of its part in sets[set_of[i]]."""
+        counts = np.empty((2, steps.size), np.int64)
+        count_members(self.region, self.parent, steps.astype(np.int32), sets, set_of, counts)
+        return counts
 
     def centre(self, step: int) -> int:
         """The region that the zone grew from."""

@@ -1,0 +1,56 @@
+"""An account of what a run would do."""
+
+import time
+
+from scanlab.execution.pilot import predicted_seconds
+from scanlab.execution.resources import Resources
+from scanlab.execution.workload import Workload
+
+
+def forecast(workload: Workload, resources: Resources) -> str:
+    megabytes = max(workload.bytes_to_write / 1e6, 0.1)
+    entries = workload.ledger.entries
+    scenarios = len(set(entries["scenario"][entries["wanted"] > 0].tolist()))
+    more = workload.possible_nulls.replicates
+    return "\n".join(
+        [
+            f"Store: {workload.nodes.location}",
+            f"Scenarios: {scenarios:,}, nulls included",
+            f"Already done: {workload.replicates_done:,} replicates",
+            f"To do: {workload.replicates_to_do:,} replicates in {workload.task_count:,} tasks",
+            *[f"Then: up to {more:,} null replicates, for statistics that prove discrete"]
+            * bool(more),
+            f"Disk needed: about {megabytes:,.1f} MB, before compression",
+            _time_needed(workload, resources),
+            *_deployment(resources),
+        ]
+    )
+
+
+def _time_needed(workload: Workload, resources: Resources) -> str:
+    # Each worker has to load what this process has loaded, and so has the report.
+    starting = 3 * (time.monotonic() - resources.started)
+    work = predicted_seconds(workload)
+    if resources.deployment is None:
+        return f"Time needed: about {_duration(work)} of one worker's"
+    workers = max(min(resources.deployment.workers, workload.task_count), 1)
+    whose = f"{workers} workers" if workers > 1 else "one worker"
+    return f"Time needed: about {_duration(starting + work / workers)} with {whose}"
+
+
+def _duration(seconds: float) -> str:
+    """
+    >>> _duration(12.3), _duration(400), _duration(9000)
+    ('12 s', '7 min', '2.5 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def _deployment(resources: Resources) -> list[str]:
+    deployment = resources.deployment if resources.cluster else None
+    if deployment is None:
+        return []
+    how_many = f"{'' if deployment.config.adapt is None else 'up to '}{deployment.workers}"
+    return [f"Deployment: {deployment.config.kind}, {how_many} workers", "", deployment.description]

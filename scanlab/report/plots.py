@@ -1,0 +1,189 @@
+"""Chooses the figure for a measure, and the rows that go into it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scanlab.errors import InputError, listing
+from scanlab.report import captions, condensing, design, map_figures, power_figures
+from scanlab.results.measurements import Measurements
+from scanlab.results.registry import MEASURES
+from scanlab.results.selection import Over, Selection, Where, column_named
+
+MOST_PANELS = 24
+_USUAL_AXES = ("centre", "local_power", "relative_risk", "cases", "size", "radius")
+_OWN_AXES = ("region", "r", "l", "s", "order", "fit", "rank")
+_NAMES = {
+    "profile": "Q(r | s*)",
+    "type-i-error": "Type I error",
+    "comparison": "Difference in power",
+}
+
+
+def plot(
+    results: Measurements,
+    measure: str,
+    x: str | None,
+    where: Where,
+    over: Over | None,
+    options: Mapping[str, Any],
+) -> Figure:
+    if measure == "clusters":
+        return design.cluster_figure(results, where, MOST_PANELS)
+    return Plot(results, measure, x, where, over, options).figure()
+
+
+class Plot:
+    def __init__(
+        self,
+        results: Measurements,
+        measure: str,
+        x: str | None = None,
+        where: Where | None = None,
+        over: Over | None = None,
+        options: Mapping[str, Any] | None = None,
+        most_panels: int = MOST_PANELS,
+    ) -> None:
+        self._results, self._measure, self._most = results, measure, most_panels
+        keys = results.keys_of(measure)
+        self._where = {column_named(key, keys, "where"): v for key, v in (where or {}).items()}
+        self.over = Selection(keys, over=over).over
+        self._keys = [key for key in keys if key not in self.over]
+        self._of_methods = [
+            key for key in keys if key in condensing.method_keys(results) or "versus" in key
+        ]
+        labels = results.labels(
+            {k: v for k, v in self._where.items() if k in results.keys_of("power")}
+        )
+        self.x = column_named(x, self._keys, "x") if x else self._usual_axis(labels)
+        if "alpha" in keys and self.x != "alpha":
+            self._where.setdefault("alpha", results.alpha[0])
+        if MEASURES[measure].is_mean_of_trials:
+            self.over += self._to_average(labels)
+            self._keys = [key for key in keys if key not in self.over]
+        if measure == "comparison":
+            options = {"interval": True, **(options or {})}
+            if self.x == "centre" and not self._where.keys() & set(self._of_methods):
+                self._where |= self._first_and_last(labels)
+        self.rows = results.table(measure, where=self._where, over=self.over, **(options or {}))
+        if self.rows.empty:
+            raise InputError(f"{measure} has no rows to draw.")
+
+    def _usual_axis(self, labels: pd.DataFrame) -> str:
+        if self._measure == "cluster-power-map" or "alternative" not in self._keys + self.over:
+            usual = ["cases"]
+        else:
+            usual = list(_USUAL_AXES)
+        own = [key for key in _OWN_AXES if key in self._keys]
+        if self._measure == "comparison" and "centre" not in condensing.varying(labels, self._keys):
+            return "versus" if "versus" in self._keys else self._keys[0]
+        swept = [key for key in [*usual, *self._results.swept["method"]] if key in self._keys]
+        rest = [key for key in ("relative_risk", "method") if key in self._keys] or self._keys
+        solved = "local_power" in labels and labels.local_power.notna().any()
+        return [*own, *condensing.varying(labels, swept), *rest[solved and len(rest) > 1 :]][0]
+
+    def _to_average(self, labels: pd.DataFrame) -> list[str]:
+        keys = [
+            k for k in condensing.scenario_keys(self._results) if k in self._keys and k != self.x
+        ]
+        over = [] if self.x == "centre" else condensing.varying(labels, {*keys} & {"centre"})
+        methods = [key for key in condensing.method_keys(self._results) if key in self._keys]
+        # A map or a heat map shows one method, where a curve shows them all.
+        alone = self.x in ("centre", "l") and self._measure not in ("comparison", "power-by-l")
+        most = self._most // (condensing.combinations(labels, methods) if alone else 1)
+        if self.x == "centre":
+            labels = labels[labels.centre.notna()]
+            keys = [key for key in keys if key != "alternative"]
+        return over + condensing.to_average(
+            labels, [k for k in keys if k not in over], max(most, 1)
+        )
+
+    def _first_and_last(self, labels: pd.DataFrame) -> dict[str, Any]:
+        methods = labels[condensing.method_keys(self._results)].drop_duplicates()
+        versus = ["versus", *self._results.swept["versus"]]
+        first, last = methods.iloc[0], methods.iloc[-1].set_axis(versus)
+        pair = pd.concat([first, last]).dropna().to_dict() if len(methods) > 1 else {}
+        return {key: value for key, value in pair.items() if key in self._keys}
+
+    @property
+    def label(self) -> str:
+        name = _NAMES.get(self._measure, self._measure.replace("-", " ").capitalize())
+        return f"{name}, mean over {captions.joined(self.over)}" if self.over else name
+
+    def _panel_keys(self, *named: str) -> list[str]:
+        """The other keys that vary; and these, which name a panel even if they do not."""
+        keys = [key for key in self._keys if key not in self._of_methods and key != self.x]
+        rows = condensing.as_set(self.rows)
+        fixed = [key for key in named if key in keys and rows[key].notna().any()]
+        return [key for key in keys if key in fixed or key in condensing.varying(rows, keys)]
+
+    @property
+    def _series_keys(self) -> list[str]:
+        return [key for key in self._of_methods if key in self._keys and key != self.x]
+
+    def figure(self) -> Figure:
+        if self.x in ("centre", "region"):
+            return self._maps()
+        rows, strengths = condensing.as_set(self.rows), ("relative_risk", "local_power")
+        panels = self._panel_keys("alternative", *(strengths if self.x in _OWN_AXES else ()))
+        self._check_panels(rows, panels)
+        if self._measure == "power-distribution":
+            self._check_panels(rows, panels + self._series_keys)
+            size = self._true_size()
+            return power_figures.distribution_heat_maps(rows, size, panels, self._series_keys)
+        if self.x == "versus":
+            return power_figures.difference_matrices(rows, panels, self._of_methods, self.label)
+        if self.x == "r":
+            return power_figures.profiles(rows, panels, self._series_keys)
+        # A solved risk is no step of a sweep, but may still be an axis.
+        rows[self.x] = self.rows[self.x]
+        rows = rows[rows[self.x].notna()]
+        return power_figures.curves(rows, self.x, self.label, panels, self._series_keys)
+
+    def _true_size(self) -> int | None:
+        """Unless it varies."""
+        sizes = {each.true_size for each in design.chosen_scenarios(self._results, self._where)}
+        return sizes.pop() if len(sizes) == 1 else None
+
+    def _check_panels(self, rows: pd.DataFrame, keys: list[str]) -> None:
+        if (count := condensing.combinations(rows, keys)) > self._most:
+            raise InputError(
+                f"the figure would have {count:,} panels, and the limit is {self._most}. Choose "
+                f"values of {listing(condensing.varying(rows, keys))} with `where`."
+            )
+
+    def _maps(self) -> Figure:
+        map, self.rows = self._results.map, self.rows[self.rows[self.x].notna()]
+        rows = condensing.as_set(self.rows)
+        scenarios = self._panel_keys(*(["cases"] if self.x == "region" else []))
+        self._check_panels(rows, scenarios + self._series_keys)
+        panels = {}
+        for scenario, group in captions.titled(rows, scenarios).items():
+            for method, own in captions.titled(group, self._series_keys).items():
+                values = np.full(len(map), np.nan)
+                values[map.positions(own[self.x].tolist())] = own.estimate
+                panels[self._map_title(method, scenario, own)] = values
+        if self._measure in ("detection-map", "selection-map"):
+            return map_figures.ratio_maps(map, panels)
+        if self._measure == "comparison":
+            return map_figures.difference_maps(map, panels, self._difference_label(rows))
+        methods = condensing.combinations(rows, self._series_keys)
+        across = methods if 1 < methods <= 5 else None
+        return map_figures.estimate_maps(map, panels, self.label, across)
+
+    def _map_title(self, method: str, scenario: str, rows: pd.DataFrame) -> str:
+        if self._measure == "comparison":
+            alone = condensing.combinations(self.rows, self._series_keys) == 1
+            method = "" if alone else self._pair(rows, "\n− ")
+        return ("\n" if self.x == "centre" else ", ").join(filter(None, (method, scenario)))
+
+    def _pair(self, rows: pd.DataFrame, minus: str) -> str:
+        sides = ([k for k in self._series_keys if ("versus" in k) == rival] for rival in (0, 1))
+        return minus.join(next(iter(captions.titled(rows, keys))) for keys in sides)
+
+    def _difference_label(self, rows: pd.DataFrame) -> str:
+        alone = condensing.combinations(rows, self._series_keys) == 1
+        return f"{self.label}: {self._pair(rows, '  minus  ')}" if alone else self.label

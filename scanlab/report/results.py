@@ -1,0 +1,58 @@
+"""`Results`: a store's measurements, with their figures and their page."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scanlab.results.measurements import Measurements
+from scanlab.results.selection import Over, Where
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Results(Measurements):
+    """Measures computed from a store. Get one from `scanlab.run` or `scanlab.open`.
+
+    Each measure is a Dataset of `estimate`, its Monte Carlo standard error `mcse`, and the
+    `replicates` behind it. Combinations that the study lacks are NaN. Pick a method with
+    `.sel({"method": name})`: xarray keeps the keyword `method=` for itself. Each also takes
+    `where` and `over`, as `table` does.
+    """
+
+    def plot(
+        self,
+        measure: str = "power",
+        *,
+        x: str | None = None,
+        where: Where | None = None,
+        over: Over | None = None,
+        **options: Any,
+    ) -> "Figure":
+        """A measure as a figure, at the first α unless `where` gives another.
+
+        Args:
+            measure: As in `table`, with its options; or "clusters", for the true ones.
+            x: The key along the axis. "centre" gives maps, and is the default where it is swept.
+            where, over: As in `table`. Other keys that vary get a panel for each value.
+        """
+        from scanlab.report.plots import plot
+        from scanlab.report.style import house_style
+
+        with house_style():
+            return plot(self, measure, x, where or {}, over, options)
+
+    def report(
+        self,
+        path: str | Path | None = None,
+        *,
+        figures: str | Path | None = None,
+        figure_format: str = "png",
+    ) -> Path:
+        """Write one self-contained HTML page, by default beside the store, and return its path.
+
+        `figures` is a folder to save the figures in too, as "png", "svg" or "pdf".
+        """
+        from scanlab.report.study_report import write_report
+
+        page, folder = (None if each is None else Path(each) for each in (path, figures))
+        return write_report(self, page, figures=folder, format=figure_format)

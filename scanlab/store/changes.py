@@ -1,0 +1,86 @@
+"""Names keep their meaning in a store. A sweep may grow, but a definition may not change."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from scanlab.study.columns import SETTINGS
+from scanlab.study.method_record import MethodRecord
+from scanlab.study.method_sweep import PLUGIN_OPTION, setting
+from scanlab.study.naming import phrase
+from scanlab.study.scenario import Scenario
+
+Definitions = dict[str, dict[str, Any]]  # what each name stands for
+# These are settled from other keys, and so may differ along a sweep.
+_DERIVED = ("nested_replicates", "nested_alpha")
+
+
+class Sweeps:
+    """The keys that any run has swept under each name. They label all that has the name."""
+
+    def __init__(self, scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]) -> None:
+        self._alternatives: dict[str | None, tuple[str, ...]] = {}
+        for name, swept in {(each.alternative, each.swept) for each in scenarios}:
+            keys = {*self._alternatives.get(name, ()), *swept}
+            self._alternatives[name] = tuple(sorted(keys, key=SETTINGS.index))
+        self._methods: dict[str, dict[str, Any]] = {}
+        for method in methods:
+            self._methods.setdefault(method.name, {}).update(method.swept)
+
+    def scenario(self, scenario: Scenario) -> Scenario:
+        swept = self._alternatives.get(scenario.alternative, ())
+        return scenario if swept == scenario.swept else scenario.model_copy(update={"swept": swept})
+
+    def method(self, method: MethodRecord) -> MethodRecord:
+        keys = self._methods[method.name]
+        swept = {key: method.swept.get(key, setting(method.options, key)) for key in keys}
+        return method.model_copy(update={"swept": swept})
+
+
+def definitions(scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]) -> Definitions:
+    named: Definitions = {}
+    for method in methods:
+        named.update(_of_method(method))
+    for scenario in scenarios:
+        if scenario.role == "trial" and not scenario.datasets:
+            named["cases"] = {scenario.sampling: "given"}
+        if scenario.alternative is not None:
+            named.update(_of_alternative(scenario))
+    return named
+
+
+def _of_method(method: MethodRecord) -> Iterator[tuple[str, dict[str, Any]]]:
+    if method.swept:
+        own = {PLUGIN_OPTION + k: v for k, v in method.definition.get("options", {}).items()}
+        varying = {*method.swept, *_DERIVED, "options"}
+        keys = method.definition | own
+        yield f"methods.{method.name}", {k: v for k, v in keys.items() if k not in varying}
+    yield phrase(f"methods.{method.name}", _exactly(method.swept)), method.definition
+
+
+def _of_alternative(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
+    name, clusters = f"alternatives.{scenario.alternative}", scenario.clusters
+    place = {key: value for key, value in scenario.settings.items() if key != "local_power"}
+    if swept := {key: place.get(key) for key in scenario.swept if key != "local_power"}:
+        yield name, {key: "swept" if key in swept else place[key] for key in place}
+    data = {"datasets": scenario.datasets} if scenario.datasets else {}
+    yield phrase(name, _exactly(swept)), {"regions": [each.regions for each in clusters]} | data
+    if len(clusters) > 1:
+        risks = [cluster.relative_risk for cluster in clusters]
+        yield f"{name} at {scenario.relative_risk!r}", {"relative_risk": risks}
+
+
+def _exactly(swept: Mapping[str, Any]) -> dict[str, str]:
+    return {key: repr(value) for key, value in swept.items()}
+
+
+def first_change(before: Definitions, after: Definitions) -> str | None:
+    for name, fields in after.items():
+        if name in before and (field := differing(before[name], fields)):
+            was, now = (str(each.get(field, "not given")) for each in (before[name], fields))
+            values = "" if name == "map" or len(was + now) > 120 else f" ({was}, now {now})"
+            return f"{name}.{field}{values}".lstrip(".")
+    return None
+
+
+def differing(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    return next((key for key in {**new, **old} if old.get(key) != new.get(key)), None)
