@@ -1,6 +1,7 @@
-"""Other programs' processor time per null replicate, on one thread."""
+"""Other programs' processor time, on one thread: per null replicate, unless said otherwise."""
 
 import math
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -12,9 +13,11 @@ from timing import per_replicate, processor_seconds
 from workloads import Workload
 
 import scanlab
+from scanlab.arrays import Floats
 from scanlab.windows.bounds import Bounds
 from scanlab.windows.registry import list_zones
 
+SAMPLED = slice(None, None, 16)  # of a wide study's alternatives
 _RFLEXSCAN = """
 library(rflexscan, lib.loc = commandArgs(TRUE)[1])
 map <- read.csv("map.csv")
@@ -34,7 +37,8 @@ def _regions(map: scanlab.Map, total: int) -> pd.DataFrame:
     return pd.DataFrame({"id": range(len(map))} | columns)
 
 
-def satscan(program: Path, workload: Workload) -> float:
+def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
+    """Writes its files, and gives its settings."""
     regions = _regions(scanlab.Map.from_catalogue(workload.map), workload.cases)
     regions = regions.assign(year=2000, controls=regions.population - regions.cases)
     files = {
@@ -43,7 +47,9 @@ def satscan(program: Path, workload: Workload) -> float:
         "PopulationFile": ["id", "year", "population"],
         "ControlFile": ["id", "controls"],
     }
-    settings = {name: f"{name}.txt" for name in (*files, "ResultsFile")} | {
+    for name, columns in files.items():
+        regions[columns].to_csv(Path(folder, f"{name}.txt"), sep=" ", header=False, index=False)
+    return {name: f"{name}.txt" for name in (*files, "ResultsFile")} | {
         "CoordinatesType": 0,
         "PrecisionCaseTimes": 0,
         "StartDate": "2000/1/1",
@@ -59,17 +65,53 @@ def satscan(program: Path, workload: Workload) -> float:
         "NumberParallelProcesses": 1,
         "LogRunToHistoryFile": "n",
     }
+
+
+def _satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
+    flags = [part for name, value in settings.items() for part in (f"--{name}", value)]
+    return processor_seconds([program.absolute(), *flags], cwd=folder)
+
+
+def satscan(program: Path, workload: Workload) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        for name, columns in files.items():
-            regions[columns].to_csv(Path(folder, f"{name}.txt"), sep=" ", header=False, index=False)
+        settings, many = _satscan_inputs(folder, workload), workload.peer_replicates
+        return per_replicate(
+            lambda count: _satscan_seconds(program, folder, settings | {"MonteCarloReps": count}),
+            999 if many > 999 else 9,
+            many,
+        )
 
-        def run(replicates: int) -> float:
-            given = (settings | {"MonteCarloReps": replicates}).items()
-            flags = [part for name, value in given for part in (f"--{name}", value)]
-            return processor_seconds([program.absolute(), *flags], cwd=folder)
 
-        many = workload.peer_replicates
-        return per_replicate(run, 999 if many > 999 else 9, many)
+def satscan_power(program: Path, results: scanlab.Results, share: float) -> tuple[float, Floats]:
+    """The seconds for its power evaluation of a study's alternatives, and some powers at 5%.
+
+    It idles for seconds after each alternative, so it is timed on a sample and scaled up.
+    """
+    map, study = results.map, results.study
+    alternatives = [
+        "".join(f"{map.position(id)} {each.relative_risk}\n" for id in each.clusters[0].regions)
+        for each in results.scenarios
+        if each.clusters
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        workload = Workload(study["map"]["name"], study["cases"]["total"][0], 0, 0)
+        settings = _satscan_inputs(folder, workload) | {
+            "MaxSpatialSizeInPopulationAtRisk": 100 * share,
+            "MonteCarloReps": study["null"]["replicates"],
+            "PerformPowerEvaluation": "y",
+            "PowerEvaluationsMethod": 1,  # with no analysis of the observed cases
+            "NumberPowerReplications": study["replicates"],
+            "AlternativeHypothesisFilename": "alternatives.txt",
+        }
+
+        def run(chosen: list[str]) -> float:
+            Path(folder, "alternatives.txt").write_text("\n".join(chosen))
+            return _satscan_seconds(program, folder, settings)
+
+        one, many = run(alternatives[:1]), run(sample := alternatives[SAMPLED])
+        printed = Path(folder, "ResultsFile.txt").read_text()
+    seconds = one + (many - one) / (len(sample) - 1) * (len(alternatives) - 1)
+    return seconds, np.array(re.findall(r"^Alternative #\d+ +([\d.]+)", printed, re.M), float)
 
 
 def rflexscan(library: Path, workload: Workload) -> float:

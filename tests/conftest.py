@@ -7,7 +7,7 @@ import scanlab
 from scanlab.cli import main
 from scanlab.execution.resources import Resources
 from tests.helpers import OVER_CIRCLES, file_times, run, small_study, stored_outcomes
-from tests.processes import LONG_STUDY, chunk_of, finished_records
+from tests.processes import LONG_STUDY, WIDE_STUDY, chunk_of, finished_records
 
 
 @pytest.fixture(autouse=True)
@@ -72,10 +72,10 @@ def cli(monkeypatch, capsys, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def long_study(tmp_path_factory):
-    """A study file with 60 chunks, long enough to interrupt."""
+def long_study(tmp_path_factory, request):
+    """A study file with 60 tasks, long enough to interrupt. A test may ask for the "wide" one."""
     path = tmp_path_factory.mktemp("long") / "long.toml"
-    path.write_text(LONG_STUDY)
+    path.write_text(WIDE_STUDY if getattr(request, "param", "") == "wide" else LONG_STUDY)
     return path
 
 

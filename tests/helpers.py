@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from scanlab.study.cell import MethodRecord
 
 import scanlab
 from scanlab.maps.catalogue import CATALOGUE
@@ -19,6 +18,7 @@ from scanlab.maps.downloads import on_disk
 from scanlab.methods.analysis import method_class
 from scanlab.methods.options import MethodOptions
 from scanlab.methods.registry import STATISTICS
+from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import build_method
 
 # Statistical tests allow this many standard errors: a chance of 6e-5 for each comparison.
@@ -85,18 +85,23 @@ def command(*arguments, cwd=None, **options):
 
 
 def stored_outcomes(store):
-    """Every per-replicate array, read by xarray alone."""
+    """Every finished outcome, read by xarray alone, wherever in the store its scenario lies."""
     with warnings.catch_warnings():
         # zarr remarks on the scraps that a killed writer leaves.
         warnings.filterwarnings("ignore", r"Object at .*\.partial")
         tree = xr.open_datatree(store, engine="zarr", consolidated=False)
+    found = {}
     with tree:
-        return {
-            f"{node.path}/{name}": values.values.tobytes()
-            for node in tree["outcomes"].leaves
-            for name, values in node.data_vars.items()
-            if name != "completion"
-        }
+        for node in tree["outcomes"].leaves:
+            arrays, keys = node.to_dataset().load(), node.parent.get("key")
+            if keys is None:  # format 1
+                arrays, keys = arrays.expand_dims("scenario"), xr.DataArray([node.parent.name])
+            finished = arrays.completion.values[..., 0].sum(axis=1)
+            for name, values in arrays.drop_vars("completion").items():
+                for key, row, count in zip(keys.values, values.values, finished, strict=True):
+                    if count:
+                        found[str(key), node.name, name] = row[:count].tobytes()
+    return found
 
 
 def file_times(store, pattern="outcomes/*/*/*/c.*"):

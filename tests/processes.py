@@ -30,6 +30,16 @@ size = 5
 relative_risk = 2
 [methods.circular]
 """
+# Also 60 tasks, but each is of two methods, and most are of ten scenarios.
+WIDE_STUDY = """
+replicates = 200
+chunk_size = 2000
+map = { name = "grid", rows = 14, columns = 14 }
+cases.total = 300
+null.replicates = 37999
+alternatives.A = { centres = "all", size = 5, relative_risk = [2, 3] }
+methods.circular.max_share = [0.1, 0.5]
+"""
 
 
 def wait_until(condition, seconds=120):
@@ -45,8 +55,8 @@ def finished_records(store):
 
 
 def chunk_of(path):
-    """The cell and the chunk that a file belongs to."""
-    return path.parents[1], path.name.split(".")[1]
+    """The series and the chunk that a file belongs to."""
+    return path.parents[1], *path.name.split(".")[1:3]
 
 
 def listening(processes):

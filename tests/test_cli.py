@@ -200,7 +200,7 @@ def test_an_unfinished_store_says_so_and_counts_its_replicates(cli, client):
     Path("s.toml").write_text(STUDY)
     study = scanlab.Study.from_file("s.toml", overrides={"chunk_size": 20})
     scanlab.run(study, Path("s.zarr").absolute(), client, progress=False)
-    next(Path("s.zarr/outcomes").glob("A-*/*/completion/c.1.0")).unlink()
+    next(Path("s.zarr/outcomes").glob("A-*/*/completion/c.0.1.0")).unlink()
     code, out, err = cli("table", "s.zarr", "power", "--format", "json")
     assert (code, json.loads(out)[0]["replicates"]) == (0, 30)
     assert "unfinished: 179 of 199" in err

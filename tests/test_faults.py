@@ -16,7 +16,6 @@ import scanlab
 from scanlab import api
 from scanlab.execution.resources import Resources
 from scanlab.execution.task import compute_chunk
-from scanlab.store import extension
 from scanlab.store.nodes import Nodes
 from tests.helpers import command, file_times, run, stored_outcomes
 from tests.processes import (
@@ -28,6 +27,14 @@ from tests.processes import (
     started,
     wait_until,
 )
+
+pytestmark = pytest.mark.parametrize("long_study", ["long", "wide"], indirect=True, scope="session")
+
+
+@pytest.fixture
+def methods(long_study):
+    """How many series each of the study's 60 tasks fills."""
+    return 2 if "centres" in long_study.read_text() else 1
 
 
 @pytest.fixture
@@ -50,7 +57,7 @@ def finished(undisturbed_store, store):
 )
 @pytest.mark.slow
 def test_a_stopped_driver_leaves_no_worker_and_resumes(
-    long_study, store, assert_resumes, sent, code, message
+    long_study, store, assert_resumes, methods, sent, code, message
 ):
     with started("run", long_study, "--out", store) as driver:
         with paused_midway(driver, store):
@@ -64,7 +71,7 @@ def test_a_stopped_driver_leaves_no_worker_and_resumes(
     assert message in errors
     assert "Traceback" not in errors
     assert addresses == {"127.0.0.1"}
-    assert len(finished_records(store)) < 60
+    assert len(finished_records(store)) < 60 * methods
     assert_resumes(store)
 
 
@@ -72,20 +79,28 @@ def kill_at_random(long_study, store, client, seed):
     """During the store's creation or extension, or while it fills. Returns the files at risk."""
     rng, manifest = random.Random(seed), store / "zarr.json"
     if extending := seed % 2:
-        fewer = {"replicates": 8000, "null.replicates": 3000}
+        replicates = scanlab.Study.from_file(long_study).replicates
+        fewer = {"replicates": replicates // 5, "null.replicates": 3000}
         run(scanlab.Study.from_file(long_study, overrides=fewer), store, client)
     before = manifest.stat().st_mtime_ns if extending else None
+    begun = finished_records(store)
     with started("run", long_study, "--out", store) as driver:
         wait_until(lambda: manifest.stat().st_mtime_ns != before if extending else store.exists())
         if seed % 4 < 2:
             time.sleep(rng.uniform(0, 0.03))
         else:
-            target = rng.randrange(12, 50)
+            target = len(begun) + rng.randrange(2, 40)
             wait_until(lambda: len(finished_records(store)) >= target)
         family = driver.children(recursive=True)
         driver.kill()
         wait_until(lambda: not any(map(is_alive, family)), 20)
-    return list(store.glob("outcomes/null-*/*/completion/c.1.0")) if extending else []  # half full
+    return [record for record in begun if has_room(record)]
+
+
+def has_room(record):
+    """Whether its chunk has fewer replicates than the whole study asks of it."""
+    is_null = record.parents[2].name.startswith("null")
+    return record.name == "c.0.1.0" if is_null else (record.parents[1] / "max_share").exists()
 
 
 @pytest.mark.parametrize(
@@ -110,14 +125,14 @@ def test_a_store_killed_at_birth_is_taken_over(store, assert_resumes):
 
 
 @pytest.mark.slow
-def test_a_killed_worker_is_replaced(long_study, store, undisturbed):
+def test_a_killed_worker_is_replaced(long_study, store, undisturbed, methods):
     with started("run", long_study, "--out", store, "--workers", 1, "--no-report") as driver:
         with paused_midway(driver, store):
             max(driver.children(), key=lambda child: child.memory_info().rss).kill()
             survived = file_times(store, "outcomes/*/*/completion/c.*")
         _, errors = driver.communicate(timeout=120)
     assert driver.returncode == 0, errors
-    assert len(survived) < 60
+    assert len(survived) < 60 * methods
     assert survived.items() <= file_times(store).items()
     assert stored_outcomes(store) == undisturbed
 
@@ -167,7 +182,7 @@ DAMAGE = {
     "emptied": lambda path: path.write_bytes(b""),
     "altered": flip_a_bit,
     "deleted": Path.unlink,
-    "misplaced": lambda path: shutil.copy(path.with_name("c.0.0"), path),
+    "misplaced": lambda path: shutil.copy(path.with_name("c.0.0.0"), path),
 }
 
 
@@ -183,19 +198,28 @@ DAMAGE = {
 def test_a_damaged_chunk_is_found_left_out_and_recomputed(
     finished, cli, assert_resumes, damage, array
 ):
-    (path,) = finished.glob(f"outcomes/A-*/*/{array}/c.7.0")
+    """The chunk is one of 2,000 replicates: of one scenario, or of ten."""
+    whole = scanlab.open(finished).table("power").replicates
+    path = min(finished.glob(f"outcomes/A-*/*/{array}/c.{'0.7' if whole.size == 1 else '7.0'}.0"))
     DAMAGE[damage](path)
     code, out, _ = cli("status", finished, "--verify", "--format", "json")
-    assert (code, sum(row["chunks_missing"] for row in json.loads(out))) == (1, 1)
+    assert (code, sum(row["chunks_missing"] for row in json.loads(out))) == (1, min(whole.size, 10))
     _, out, errors = cli("table", finished, "power", "--format", "json")
-    assert json.loads(out)[0]["replicates"] == 38_000
+    assert sum(row["replicates"] for row in json.loads(out)) == whole.sum() - 2000
     assert "unfinished" in errors
     assert_resumes(finished, [path])
     assert cli("status", finished, "--verify")[0] == 0
 
 
 @pytest.mark.parametrize(
-    "pattern", ["zarr.json", "population/c.0", "methods/*/parent/c.0", "region/c.0"]
+    "pattern",
+    [
+        "zarr.json",
+        "ledger/entries-*/row/c.0",
+        "population/c.0",
+        "methods/*/parent/c.0",
+        "region/c.0",
+    ],
 )
 @pytest.mark.parametrize("damage", ["truncated", "deleted"])
 @pytest.mark.slow
@@ -207,13 +231,13 @@ def test_a_damaged_map_or_manifest_is_restored(finished, cli, assert_resumes, pa
     assert cli("status", finished, "--verify")[0] == 0
 
 
-def test_a_task_that_runs_twice_writes_once(long_study, store, client, assert_resumes):
+def test_a_task_that_runs_twice_writes_once(long_study, store, client, assert_resumes, methods):
     workload = api.assess(scanlab.Study.from_file(long_study), store, Resources())
-    extension.apply(workload.nodes, workload.plan, workload.manifest)
+    workload.extension.apply()
     task, _ = next(workload.tasks())
     at_once = client.gather([client.submit(compute_chunk, task, pure=False) for _ in range(2)])
     written = file_times(store)
-    assert 2000 in at_once
+    assert 2000 * methods in at_once
     assert compute_chunk(task) == 0
     assert file_times(store) == written
     assert_resumes(store)
@@ -244,10 +268,8 @@ def test_max_time_stops_cleanly_and_in_time(long_study, store, client, assert_re
         scanlab.run(huge, store, client, max_time="10s", progress=False)
     wait_until(lambda: not any(client.processing().values()))
     assert 0 < len(finished_records(store)) < 50_000
-    assert (
-        command("status", store, "--verify", "--format", "json").stdout.count('"chunks_damaged": 0')
-        == 3
-    )
+    rows = json.loads(command("status", store, "--verify", "--format", "json").stdout)
+    assert {row["chunks_damaged"] for row in rows} == {0}
 
 
 def fail_on_cue(folder, script):
@@ -256,19 +278,19 @@ def fail_on_cue(folder, script):
 
     write = chunks.__dict__.setdefault("unscripted_write", chunks.write)
 
-    def scripted(nodes, cell, chunk, outcomes):
-        if cell.scenario.alternative == "A" and chunk in script:
+    def scripted(nodes, series, spot, outcomes):
+        if series.role == "null" and (chunk := spot.step) in script:
             attempt = len(list(Path(folder).glob(f"attempt-{chunk}-*")))
             Path(folder, f"attempt-{chunk}-{attempt}").touch()
             if attempt < script[chunk]:
                 raise RuntimeError(f"scripted failure with password={chunk}hunter2")
-        write(nodes, cell, chunk, outcomes)
+        write(nodes, series, spot, outcomes)
 
     chunks.write = scripted if script else write
 
 
 def test_retries_are_bounded_and_a_failure_is_recorded(
-    long_study, store, tmp_path, client, cli, assert_resumes
+    long_study, store, tmp_path, client, cli, assert_resumes, methods
 ):
     client.run(fail_on_cue, str(tmp_path), {3: 2, 5: 99})
     try:
@@ -278,8 +300,9 @@ def test_retries_are_bounded_and_a_failure_is_recorded(
             run(scanlab.Study.from_file(long_study), store, client)
     finally:
         client.run(fail_on_cue, "", {})
-    assert [len(list(tmp_path.glob(f"attempt-{chunk}-*"))) for chunk in (3, 5)] == [3, 3]
-    assert len(finished_records(store)) == 59
+    attempts = [len(list(tmp_path.glob(f"attempt-{chunk}-*"))) for chunk in (3, 5)]
+    assert attempts == [2 + methods, 3]
+    assert len(finished_records(store)) == 59 * methods
     code, out, _ = cli("status", store)
     assert code == 1
     assert "chunk '5': RuntimeError: scripted failure" in out
@@ -290,7 +313,7 @@ def test_retries_are_bounded_and_a_failure_is_recorded(
 
 def test_a_newer_format_is_refused(finished, long_study, cli):
     nodes = Nodes(str(finished))
-    nodes.write_group("", {"scanlab": nodes.read_attributes("")["scanlab"] | {"format_version": 2}})
+    nodes.write_group("", {"scanlab": nodes.read_attributes("")["scanlab"] | {"format_version": 3}})
     before = file_times(finished, "**/*")
     for arguments in (
         ["status", finished],
@@ -299,6 +322,6 @@ def test_a_newer_format_is_refused(finished, long_study, cli):
     ):
         code, _, errors = cli(*arguments)
         assert code == 2
-        assert "format version 2" in errors
+        assert "format version 3" in errors
         assert "Upgrade scanlab" in errors
     assert file_times(finished, "**/*") == before

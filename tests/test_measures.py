@@ -1,6 +1,8 @@
 """Measures against printed numbers, and against plain loops over the stored replicates."""
 
 import math
+from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,10 +10,11 @@ import xarray as xr
 from scipy import integrate, stats
 
 from scanlab import InputError
-from scanlab.measures import bias, comparison, critical_values, distribution
-from scanlab.measures.extended_power import extended_power
+from scanlab.measures import bias, comparison, critical_values, scores
+from scanlab.measures.decisions import Decisions, Nulls, Trials
+from scanlab.measures.tally import Sums, tally
 from scanlab.papers.printed import load_printed
-from scanlab.papers.takahashi_tango_2006 import printed_distribution
+from scanlab.papers.takahashi_tango_2006 import from_printed_counts
 from tests import reference
 from tests.helpers import Z
 
@@ -20,24 +23,52 @@ PRINTED = load_printed("takahashi-tango-2006")
 
 @pytest.mark.parametrize("row", PRINTED.tables["table-3"].rows)
 def test_printed_extended_powers_follow_from_the_printed_tables(row):
-    table = printed_distribution(PRINTED, row["cluster"], row["method"])
     penalties = PRINTED.tables["table-3"].value_columns
-    ours = [f"{float(extended_power(table, *pair.split()).estimate):.3f}" for pair in penalties]
+    ours = [
+        f"{from_printed_counts(PRINTED, row['cluster'], row['method'], pair):.3f}"
+        for pair in penalties
+    ]
     assert len(ours) == 5
     assert ours == [row[pair] for pair in penalties]
 
 
-def trials_of(statistic):
-    ones = (("replicate", "rank"), np.ones((statistic.size, 1), int))
-    variables = {"statistic": (ones[0], statistic[:, None]), "l": ones, "s": ones}
-    variables["found"] = (ones[0], ones[1] > 0)
-    return xr.Dataset(variables, {"replicate": range(statistic.size)}).assign(
-        total=("replicate", np.ones(statistic.size))
+class Test:
+    """Made-up statistics of trials and of their null, put through the measures."""
+
+    __test__ = False
+
+    def __init__(self, statistic, null, alpha=0.05, name=0):
+        first, column = np.zeros(1, int), statistic[:, None]
+        trials = Trials(first.repeat(statistic.size), column, column == column, *[None] * 4)
+        self.critical = critical_values.monte_carlo([null], [alpha], null.size)
+        nulls, terms = Nulls([self.critical], first, [first], first), critical_values.DEGREES.size
+        counted = tally([trials], nulls, scores.POWER.classify, terms)
+        self.power = scores.means(counted, scores.POWER, first, first + name)
+        self.rejects = Decisions(trials, nulls).significant(0)[:, 0]
+        self.exceeding = np.flatnonzero(null > self.critical.estimate.item() + 1e-9)
+
+
+def with_errors(found, correlation=math.nan):
+    of_nulls = found.of_nulls(lambda one, *_: np.full(one.size, correlation))
+    tested = comparison.inference(found, of_nulls) if found.counts else {}
+    return SimpleNamespace(estimate=found.estimate, mcse=found.mcse(of_nulls), **tested)
+
+
+def compared(statistics, nulls):
+    one, other = (Test(statistics[n], nulls[n], name=n) for n in (0, 1))
+    keys, values = other.power.shifts
+    shifts = Sums.of([one.power.shifts, Sums(keys + np.array([[1], [0], [0]]), values)])
+    discordant = [(one.rejects & ~other.rejects).sum(), (other.rejects & ~one.rejects).sum()]
+    count = np.array([one.rejects.size])
+    found = comparison.difference(
+        np.array([count, count]),
+        shifts,
+        np.array([[0], [1]]),
+        np.reshape(discordant, (2, 1, 1)),
+        count,
     )
-
-
-def critical_of(null, alpha):
-    return critical_values.monte_carlo([null], [alpha], null.size).expand_dims(total=[1])
+    linked = comparison.exceedance_correlation(one.exceeding, other.exceeding, nulls[0].size)
+    return with_errors(found, linked)
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.29, 0.9])
@@ -45,9 +76,8 @@ def critical_of(null, alpha):
 def test_exceeding_the_critical_value_is_the_same_as_a_small_p_value(alpha, size):
     rng = np.random.default_rng(size)
     null, observed = (rng.poisson(20, n) + rng.uniform(0, 1e-10, n) for n in (size, 300))
-    table = distribution.tally([trials_of(observed)], critical_of(null, alpha), 1)
     expected = np.mean([reference.p_value(value, null) <= alpha for value in observed])
-    assert distribution.power(table).estimate.item() == pytest.approx(expected)
+    assert Test(observed, null, alpha).power.estimate.item() == pytest.approx(expected)
 
 
 def test_the_largest_values_survive_any_chunking():
@@ -71,23 +101,50 @@ def test_standard_errors_include_the_critical_values_own():
     for _ in range(300):
         shared, shared_trials = rng.normal(size=999), rng.normal(1.7, size=1500)
         nulls = [shared + 0.3 * rng.normal(size=999) for _ in range(2)]
-        both = [
-            comparison.Contender(
-                trials_of(shared_trials + 0.3 * rng.normal(size=1500)), critical_of(null, 0.05)
-            )
-            for null in nulls
-        ]
-        criticals.append(both[0].critical)
-        powers.append(distribution.power(distribution.tally([both[0].trials], both[0].critical, 1)))
-        tails = [
-            np.flatnonzero(n > c.critical.estimate.item()) for n, c in zip(nulls, both, strict=True)
-        ]
-        linked = xr.DataArray(
-            [[comparison.exceedance_correlation(*tails, 999)]], dims=("total", "alpha")
-        )
-        differences.append(comparison.paired_difference(*both, linked, located=False))
+        statistics = [shared_trials + 0.3 * rng.normal(size=1500) for _ in nulls]
+        first = Test(statistics[0], nulls[0])
+        criticals.append(first.critical)
+        powers.append(with_errors(first.power))
+        differences.append(compared(statistics, nulls))
     for estimates in (powers, criticals, differences):
         assert_errors_are_honest(estimates)
+
+
+def alike(rng, size, mean, correlation):
+    """Two statistics with one distribution."""
+    own = math.sqrt(1 - correlation) * rng.normal(size=(2, size))
+    return mean + math.sqrt(correlation) * rng.normal(size=size) + own
+
+
+@pytest.mark.parametrize("correlation", [0, 0.7, 0.97])
+@pytest.mark.parametrize(("trials", "nulls"), [(5000, 999), (40, 999), (1000, 99)])
+@pytest.mark.parametrize("step", [1e-6, 0.2, 0.8])
+def test_equal_methods_are_called_different_no_more_often_than_the_level(
+    correlation, trials, nulls, step
+):
+    """With steps, the worst case: the 5% point lies just between two values of the statistic."""
+    rng, studies, edge = np.random.default_rng(3), 300, stats.norm.isf(0.05)
+    found = []
+    for _ in range(studies):
+        drawn = (alike(rng, *each, correlation) for each in ((trials, 1.7), (nulls, 0)))
+        found.append(compared(*(np.floor((each - edge) / step) for each in drawn)))
+    allowed = 0.05 + Z * math.sqrt(0.05 * 0.95 / studies)
+    assert np.mean([each.p_value <= 0.05 for each in found]) <= allowed
+    assert np.mean([(each.lower > 0) | (each.upper < 0) for each in found]) <= allowed
+
+
+def test_the_interval_covers_a_real_difference_and_is_not_much_too_wide():
+    rng, studies, gain = np.random.default_rng(4), 400, np.array([[0.2], [0]])
+    true = -np.diff(stats.norm.cdf(1.7 + gain[:, 0] - stats.norm.isf(0.05))).item()
+    found = [
+        compared(alike(rng, 2000, 1.7, 0.7) + gain, alike(rng, 1999, 0, 0.7))
+        for _ in range(studies)
+    ]
+    missed = np.mean([(each.lower > true) | (each.upper < true) for each in found])
+    assert missed <= 0.05 + Z * math.sqrt(0.05 * 0.95 / studies)
+    width = np.mean([each.upper - each.lower for each in found])
+    ideal = 2 * 1.96 * np.std([each.estimate for each in found])
+    assert width / ideal < 1 + Z / math.sqrt(2 * studies)
 
 
 def test_detection_map_errors_include_the_critical_values_own():
@@ -109,15 +166,16 @@ def test_detection_map_errors_include_the_critical_values_own():
     assert_errors_are_honest(estimates)
 
 
+@cache
 def by_hand(results, method, alpha=0.05):
     """Each trial's (l, s), or (0, 0) if it does not reject."""
-    scenario = results.scenarios[0]
-    limits = []
-    for total in scenario.null_totals:
+    scenario, limits = results.scenarios[0], []
+    totals = results.table("critical-values", where={"method": method}).cases.unique()
+    for total in totals:
         null = results.replicates(method, cases=total).statistic.values[:, 0]
         limits.append(np.sort(null)[-int(alpha * (null.size + 1))])
     trials = results.replicates(method, "hot", regions=True).isel(rank=0)
-    rejected = trials.statistic > np.interp(trials.total, scenario.null_totals, limits) + 1e-9
+    rejected = trials.statistic > np.interp(trials.total, totals, limits) + 1e-9
     found = trials.detected & rejected
     return found.sum("region").values, found.sel(region=list(scenario.clusters[0].regions)).sum(
         "region"
@@ -179,13 +237,14 @@ def test_the_distribution_sums_to_the_power(small_results):
     xr.testing.assert_allclose(summed, small_results.power().estimate)
 
 
-def test_comparison_is_mcnemars_exact_test(small_results):
+def test_comparison_counts_discordant_trials_and_is_no_bolder_than_mcnemars_test(small_results):
     one, other = (by_hand(small_results, method)[0] > 0 for method in ("circular", "flexible"))
     wins, losses = int((one & ~other).sum()), int((other & ~one).sum())
     row = small_results.table("comparison").iloc[0]
     assert (row.only_method, row.only_versus) == (wins, losses)
     assert row.estimate == pytest.approx(one.mean() - other.mean())
-    assert row.p_value == pytest.approx(stats.binomtest(wins, wins + losses).pvalue)
+    assert row.p_value >= stats.binomtest(wins, wins + losses).pvalue - 1e-12
+    assert row.p_value >= 2 * stats.norm.sf(abs(row.estimate) / row.mcse)
 
 
 CIRCULAR = {"method": "circular", "cases": 90}

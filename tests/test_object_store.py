@@ -64,7 +64,7 @@ def test_a_store_on_s3_is_filled_mended_and_read(
         == 0
     )
     client.put_object(
-        Bucket="studies", Key=next(k for k in keys() if k.endswith("zone/c.1.0")), Body=b"spoilt"
+        Bucket="studies", Key=next(k for k in keys() if k.endswith("zone/c.0.1.0")), Body=b"spoilt"
     )
     assert scanlab("status", store, "--verify").returncode == 1
     power = rows_of(scanlab("run", long_study, "--out", store, "--format", "json"))

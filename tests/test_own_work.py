@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
-import xarray as xr
 from scipy import stats
 
 import scanlab
@@ -181,16 +180,11 @@ def test_bad_data_sets_are_refused(tmp_path, text, message):
 
 def test_the_risk_for_a_power_is_exact_on_a_probit_curve():
     risks = np.array([1.2, 1.6, 2.5, 4])
-    power = xr.DataArray(
-        [stats.norm.cdf(3 * np.log(risks) - 1.5)], {"alpha": [0.05], "relative_risk": risks}
-    )
-    curve = xr.Dataset(
-        {"estimate": power, "mcse": 0 * power + 0.01, "replicates": 0 * power + 1000}
-    )
-    found = planning.risk_for_power(curve, 0.8)
-    assert found.estimate.item() == pytest.approx(np.exp((stats.norm.ppf(0.8) + 1.5) / 3))
-    assert (found.weaker.item(), found.stronger.item()) == (1.6, 2.5)
-    assert np.isnan(planning.risk_for_power(curve, 0.9999).estimate.item())
+    curve = np.array([risks, stats.norm.cdf(3 * np.log(risks) - 1.5), [0.01] * 4, [1000] * 4])
+    risk, _, weaker, stronger = planning.risk_for_power(curve, 0.8)
+    assert risk == pytest.approx(np.exp((stats.norm.ppf(0.8) + 1.5) / 3))
+    assert (weaker, stronger) == (1.6, 2.5)
+    assert np.isnan(planning.risk_for_power(curve, 0.9999)[0])
 
 
 def test_a_study_planned_from_a_pilot_meets_its_targets(cli, client, tmp_path):

@@ -203,6 +203,7 @@ def test_calibration_is_a_stage_that_is_stored_and_resumed(client, tmp_path):
     keys = {
         "methods": {"g": {"statistic": "glass", "calibration_replicates": 100}},
         "cases": {"expected": [60, 90]},
+        "null": {"replicates": 199, "totals": [40, 150]},
     }
     store = tmp_path / "s.zarr"
     run(small_study(replicates=50, chunk_size=64, **keys), store, client)
@@ -238,7 +239,8 @@ def test_the_cramer_von_mises_criterion_is_scipys(full_results):
 @pytest.mark.parametrize("name", ["scan", "penalized", "blass", "glass"])
 def test_exact_cluster_power_sums_the_counts_that_are_significant(full_results, name):
     evidence = full_results._evidence
-    (null,) = (cell for cell in evidence.with_role("null") if cell.method.name == name)
+    nulls = evidence.entries(evidence.ledger.with_role("null"))
+    (null,) = (entry for entry in nulls if entry.method.name == name)
     method, map = evidence.method(null), full_results.map
     inside = full_results.scenarios[0].true_regions(map)
     step = np.flatnonzero(

@@ -107,7 +107,7 @@ def test_extending_a_study_computes_only_what_is_new(client, tmp_path, caplog):
     assert f"{2 * (4 * 300 + 199) - 499:,} replicates to compute" in caplog.text
     after = file_times(store)
     rewritten = {path for path in before if before[path] != after[path]}
-    assert {path.name[:3] for path in rewritten} == {"c.1"}  # the chunks that were half full
+    assert {path.name[:5] for path in rewritten} == {"c.0.1"}  # the chunks that were half full
     assert stored_outcomes(store) == stored_outcomes(
         run(larger, tmp_path / "fresh.zarr", client).store
     )
@@ -153,16 +153,17 @@ def test_xarray_opens_a_store_without_scanlab(small_results):
     with xr.open_datatree(small_results.store, engine="zarr", consolidated=False) as tree:
         assert tree.region.values.tolist() == list(small_results.map.ids)
         assert tree.population.sel(region="7") == 1000
-        assert tree.attrs["scanlab"]["format_version"] == 1
+        assert tree.attrs["scanlab"]["format_version"] == 2
         assert tree.attrs["scanlab"]["study"]["seed"] == 5
-        (cell,) = (
+        (series,) = (
             node
             for node in tree["outcomes"].leaves
-            if (node.attrs["alternative"], node.attrs["method"]) == ("hot", "flexible")
+            if node.attrs["method"] == "flexible" and "alternative" in node.coords
         )
+        assert series.statistic.dims == ("scenario", "replicate", "rank")
+        assert series.alternative.values.tolist() == ["hot"]
         ours = small_results.replicates("flexible", "hot")
-        assert cell.statistic.dims == ("replicate", "rank")
-        assert np.array_equal(cell.statistic, ours.statistic)
+        assert np.array_equal(series.statistic[0], ours.statistic)
 
 
 def test_no_cases_means_no_cluster_and_no_rejection(client, tmp_path):

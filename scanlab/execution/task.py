@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-import numpy as np
-
 from scanlab.arrays import Ints
 from scanlab.errors import MethodError
 from scanlab.execution.simulation import Stretch, blocks, simulate
@@ -48,7 +46,9 @@ def compute_chunk(task: Task, *prerequisites: int) -> int:
     `prerequisites` are the results of the tasks that Dask must finish first.
     """
     nodes = Nodes(task.location)
-    held = {n: _held(nodes, task.series[n], task.spot) for n in np.flatnonzero(task.wanted.any(1))}
+    held = {
+        n: _held(nodes, s, task.spot) for n, s in enumerate(task.series) if task.wanted[n].any()
+    }
     before = {n: int(chunk.finished.sum()) for n, chunk in held.items()}
     # Methods that lack the same replicates share one draw.
     alike: dict[tuple[Stretch, ...], list[int]] = defaultdict(list)

@@ -31,7 +31,7 @@ class Averager:
         self._place[self._sharing] = np.arange(sharing.size)
         self._own, self._behind = np.empty((2, sharing.size, *shape[1:]))
         self._sums = {name: np.zeros(shape) for name in ("estimate", "of_trials", "of_nested")}
-        self._counts = {"averaged": np.zeros(shape, np.int64)}
+        self._counts: dict[str, Ints] = {"averaged": np.zeros(shape, np.int64)}
         self._replicates = np.zeros((sizes.size, alphas), np.int64)
         self._shown = np.zeros((shape[0], components), bool)
         self._shifts: list[Sums] = []
@@ -44,8 +44,8 @@ class Averager:
             counted = alone if name == "of_trials" else known
             np.add.at(sums, group, np.where(counted, getattr(part, name), 0))
         for name, counts in (part.counts | {"averaged": np.ones(1, int)}).items():
-            sums = self._counts.setdefault(name, np.zeros_like(self._counts["averaged"]))
-            np.add.at(sums, group, counts * known)
+            so_far = self._counts.setdefault(name, np.zeros_like(self._counts["averaged"]))
+            np.add.at(so_far, group, counts * known)
         np.maximum.at(self._replicates, self._bundle[rows], part.replicates)
         np.logical_or.at(self._shown, group, True if part.shown is None else part.shown)
         self._own[place[place >= 0]] = part.estimate[place >= 0]

@@ -39,7 +39,7 @@ class Nulls:
     @cached_property
     def values(self) -> Floats:
         """[alpha, null] kept finite, as -inf would spoil the interpolation."""
-        return np.maximum(np.array([each.estimate for each in self.critical]).T, -1e300)
+        return np.array([each.estimate for each in self.critical]).T.clip(min=-1e300)
 
     @cached_property
     def moved(self) -> Floats:
@@ -105,9 +105,10 @@ class Decisions:
                 yield Variant(move, above, self._exceeding(level, trials, limits))
 
     def _limits(self, by_null: Floats) -> Floats:
-        if self.trials.total is None:
-            return by_null[self._below]
-        return (1 - self._way) * by_null[self._below] + self._way * by_null[self._above]
+        limits: Floats = by_null[self._below]
+        if self.trials.total is not None:
+            limits = (1 - self._way) * limits + self._way * by_null[self._above]
+        return limits
 
     def _exceeding(self, level: int, chosen: Ints | slice, limits: Floats) -> Bools:
         trials = self.trials

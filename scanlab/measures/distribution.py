@@ -28,7 +28,7 @@ class Detections(NamedTuple):
     @classmethod
     def of(cls, kinds: Ints, true_size: Ints) -> "Detections":
         length, hits = np.divmod(np.maximum(kinds - 1, 0), _BASE)
-        return cls(*(each[:, None] for each in (kinds > 0, length, hits, true_size)))
+        return cls(kinds[:, None] > 0, length[:, None], hits[:, None], true_size[:, None])
 
 
 def by_overlap(trials: Trials, chosen: Ints) -> Callable[[Bools], Ints]:

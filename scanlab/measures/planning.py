@@ -27,14 +27,14 @@ def replicates_needed(power: pd.DataFrame, null_replicates: Ints, target_se: flo
     )
 
 
-def risk_for_power(
-    risks: Floats, power: Floats, mcse: Floats, replicates: Floats, target: float
-) -> tuple[float, float, float, float]:
+def risk_for_power(curve: Floats, target: float) -> tuple[float, float, float, float]:
     """Where power, along risks in order of strength, first reaches the target; and its error.
 
+    The rows of `curve` are the risks, the powers, their errors and their replicates.
     The probit of power is interpolated in the logarithm of the risk, between a weaker and a
     stronger risk, which are given too. All is NaN if no two lie on either side.
     """
+    risks, power, mcse, replicates = curve
     crossings = np.flatnonzero((power[:-1] < target) & (power[1:] >= target))
     if crossings.size == 0:
         return (math.nan,) * 4

@@ -20,7 +20,7 @@ def _by_rank(trials: Trials, chosen: Ints) -> Callable[[Bools], Ints]:
     def classify(significant: Bools) -> Ints:
         both = np.stack([np.logical_and.accumulate(significant, axis=1), significant], axis=2)
         slots = 2 * significant.shape[1]
-        return both.reshape(len(both), slots) * np.arange(1, slots + 1)
+        return np.where(both.reshape(len(both), slots), np.arange(1, slots + 1), 0)
 
     return classify
 

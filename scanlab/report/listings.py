@@ -1,7 +1,8 @@
 """Measures as tables for a page. A long one is summarised, and offered whole as CSV."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,21 @@ from scanlab.report import captions, condensing
 from scanlab.report.page import Download, Listing
 from scanlab.results.measurements import Measurements
 from scanlab.results.selection import Where
+from scanlab.study.naming import spelled
 
 MOST_ROWS = 40
 _ROWS_OF_A_PART = 12
-_MOST_ROWS_IN_A_PAGE = 50_000  # as CSV
+_MOST_COLUMNS = 8
+_MOST_ROWS_AS_CSV = 60_000  # that one table adds to the page
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True)
+class Column:
     """A measure, or one of its components."""
 
     measure: str
-    options: Mapping[str, Any] = {}
-    where: Where = {}
+    options: Mapping[str, Any] = field(default_factory=dict)
+    where: Where = field(default_factory=dict)
 
     @property
     def file(self) -> str:
@@ -40,14 +44,13 @@ def shortened(name: str, frame: pd.DataFrame, caption: str) -> Listing:
 
 def _with_errors(rows: pd.DataFrame, decimals: int) -> list[str]:
     pairs = zip(rows.estimate, rows.mcse, strict=True)
-    return ["–" if np.isnan(e) else f"{e:.{decimals}f}\u202f({s:.{decimals}f})" for e, s in pairs]
+    return ["–" if np.isnan(e) else f"{e:z.{decimals}f}\u202f({s:.{decimals}f})" for e, s in pairs]
 
 
 class Listings:
     def __init__(self, results: Measurements) -> None:
         self._results, self._labels = results, results.labels()
         self._scenarios = condensing.combinations(self._labels, condensing.scenario_keys(results))
-        self._methods = len(results.methods)
 
     def of(
         self,
@@ -73,11 +76,14 @@ class Listings:
             )
             for name, each in columns.items()
         }
-        settled = {
-            *over,
-            *(key for key, v in {**(where or {}), **first.where}.items() if np.isscalar(v)),
-        }
-        frame = _side_by_side(tables, [key for key in keys if key not in settled], extras, decimals)
+        settled = [key for key, v in {**(where or {}), **first.where}.items() if np.isscalar(v)]
+        rows = next(iter(tables.values()))
+        keys = [
+            k for k in keys if k not in over + settled and (rows.empty or rows[k].notna().any())
+        ]
+        frame = _side_by_side(tables, keys, extras, decimals + bool(over))
+        if len(frame.columns) > _MOST_COLUMNS and len(frame) > 1:
+            frame, caption = _narrowed(frame, len(keys) + len(extras), caption)
         if not over and len(frame) <= MOST_ROWS:
             return Listing(frame, caption)
         if over:
@@ -85,40 +91,54 @@ class Listings:
         if len(frame) > MOST_ROWS:
             caption += f" {_ROWS_OF_A_PART} of {len(frame):,} rows are shown, evenly spaced."
             frame = frame.iloc[np.linspace(0, len(frame) - 1, _ROWS_OF_A_PART).astype(int)]
-        rows = self._scenarios * rows_each if "alternative" in keys else 0
-        return self._with_wholes(frame, caption, list(columns.values()), rows)
+        length = (
+            self._scenarios * rows_each
+            if "alternative" in self._results.keys_of(first.measure)
+            else 1
+        )
+        return self._with_wholes(frame, caption, list(columns.values()), length)
 
     def _with_wholes(
-        self, frame: pd.DataFrame, caption: str, columns: list[Column], rows: int
+        self, frame: pd.DataFrame, caption: str, columns: list[Column], length: int
     ) -> Listing:
-        wholes = {each.file: each for each in columns}
-        if rows > _MOST_ROWS_IN_A_PAGE:
-            measures = dict.fromkeys(each.measure for each in columns)
-            commands = (f"scanlab table STORE {name} --format csv" for name in measures)
-            return Listing(
-                frame, f"{caption} The whole is too long for a page: {'; '.join(commands)}."
-            )
+        """As many of the measures as the page can hold, if each has so many rows."""
+        wholes = list({each.file: each for each in columns}.values())
+        held = _MOST_ROWS_AS_CSV // length
+        if measures := dict.fromkeys(each.measure for each in wholes[held:]):
+            commands = "; ".join(f"scanlab table STORE {name} --format csv" for name in measures)
+            caption += f" Too long for this page to hold: {commands}."
         downloads = tuple(
-            Download(file, self._results.table(each.measure, **each.options))
-            for file, each in wholes.items()
+            Download(each.file, self._results.table(each.measure, **each.options))
+            for each in wholes[:held]
         )
-        return Listing(frame, f"{caption} The whole:", downloads)
+        return Listing(frame, caption + " The whole:" * bool(downloads), downloads)
+
+
+def _narrowed(frame: pd.DataFrame, labels: int, caption: str) -> tuple[pd.DataFrame, str]:
+    """Those of the first so many columns that have one value go into the caption."""
+    same = [name for name in frame.columns[:labels] if frame[name].nunique(dropna=False) == 1]
+    values = "; ".join(f"{name} {spelled(frame[name].tolist()[0])}" for name in same)
+    return frame.drop(columns=same), caption + f" In every row: {values}." * bool(same)
 
 
 def _side_by_side(
     tables: Mapping[str, pd.DataFrame], keys: list[str], extras: Sequence[str], decimals: int
 ) -> pd.DataFrame:
     first = next(iter(tables.values()))
-    keys = [key for key in keys if first.empty or first[key].notna().any()]
     labels = first[keys].astype(object)
     shown = {
         name: _with_errors(labels.merge(rows.astype(object), "left", keys), decimals)
+        if keys
+        else _with_errors(rows, decimals)
         for name, rows in tables.items()
     }
     if "p_value" in first:
         ends = zip(first.lower, first.upper, strict=True)
-        shown["95% interval"] = ["–" if np.isnan(a) else f"{a:.3f} to {b:.3f}" for a, b in ends]
+        shown["95% interval"] = [
+            "–" if np.isnan(low) else f"{low:z.{decimals}f}\xa0to\xa0{high:z.{decimals}f}"
+            for low, high in ends
+        ]
         shown["p"] = [
-            "< 0.001" if p < 0.001 else f"{p:.3f}".replace("nan", "–") for p in first.p_value
+            "<\xa00.001" if p < 0.001 else f"{p:.3f}".replace("nan", "–") for p in first.p_value
         ]
     return first[[*keys, *extras]].rename(columns=captions.heading).assign(**shown)

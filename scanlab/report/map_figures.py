@@ -126,13 +126,14 @@ def _maps_over_a_bar(
     map: Map, values: Mapping[str, Floats], label: str, palette: str, shade: Any, across: int | None
 ) -> Figure:
     """Regions without a value are grey."""
-    figure, all_axes = map_panels(map, len(values), across or (4 if len(values) > 12 else None))
+    across = across or (4 if len(values) > 12 else None)
+    figure, all_axes = map_panels(map, len(values), across)
     colours = colormaps[palette].with_extremes(bad="#d9d9d9")
     for axes, (title, by_region) in zip(all_axes, values.items(), strict=True):
         drawn = draw_regions(axes, map, array=by_region, cmap=colours, norm=shade)
         axes.set_title(title, size=8.5)
-    figure.set_figheight(figure.get_figheight() + 0.5 + 0.3 * all_axes[0].get_gridspec().nrows)
-    bar = {"location": "bottom", "shrink": 0.5, "aspect": 30, "pad": 0.02}
+    figure.set_figheight(figure.get_figheight() + 0.5 + 0.3 * -(-len(values) // (across or 3)))
+    bar: dict[str, Any] = {"location": "bottom", "shrink": 0.5, "aspect": 30, "pad": 0.02}
     figure.colorbar(drawn, ax=all_axes, label=textwrap.fill(label, 100), **bar)
     return figure
 

@@ -89,7 +89,11 @@ class Plot:
         keys = [
             k for k in condensing.scenario_keys(self._results) if k in self._keys and k != self.x
         ]
-        over = [] if self.x == "centre" else condensing.varying(labels, {*keys} & {"centre"})
+        over = (
+            []
+            if self.x == "centre"
+            else condensing.varying(labels, [k for k in keys if k == "centre"])
+        )
         methods = [key for key in condensing.method_keys(self._results) if key in self._keys]
         # A map or a heat map shows one method, where a curve shows them all.
         alone = self.x in ("centre", "l") and self._measure not in ("comparison", "power-by-l")
@@ -115,7 +119,8 @@ class Plot:
 
     def _panel_keys(self, *named: str) -> list[str]:
         """The other keys that vary; and these, which name a panel even if they do not."""
-        keys = [key for key in self._keys if key not in self._of_methods and key != self.x]
+        axes = ("l", "s") if self._measure == "power-distribution" else (self.x,)
+        keys = [key for key in self._keys if key not in (*self._of_methods, *axes)]
         rows = condensing.as_set(self.rows)
         fixed = [key for key in named if key in keys and rows[key].notna().any()]
         return [key for key in keys if key in fixed or key in condensing.varying(rows, keys)]

@@ -5,6 +5,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ def curves(
     rows: pd.DataFrame, x: str, label: str, panel_keys: Sequence[str], series_keys: Sequence[str]
 ) -> Figure:
     """With 95% intervals. Values of `x` that are words are not joined by lines."""
-    groups = captions.titled(rows.assign(_series=captions.names(rows, series_keys)), panel_keys)
+    groups = captions.titled(rows.assign(_line=captions.names(rows, series_keys)), panel_keys)
     series, numeric = list(captions.titled(rows, series_keys)), rows[x].dtype.kind in "iuf"
     figure, all_axes = panels(len(groups), height=2.7, width=3.6 if len(groups) > 1 else 4.8)
     for axes, (title, group) in zip(all_axes, groups.items(), strict=True):
@@ -58,13 +59,13 @@ def curves(
         # Side by side, where single points would hide each other.
         apart = 0.0 if numeric and ticks.size > 1 else min(0.2, 0.6 / len(series))
         for name, line in group.loc[at.sort_values(kind="stable").index].groupby(
-            "_series", sort=False
+            "_line", sort=False
         ):
             place = series.index(name)
             along = at[line.index] + apart * (place - (len(series) - 1) / 2)
             style = series_style(place, len(series))
-            shown = {"linestyle": "-" if numeric else "none", "markevery": 1 + len(line) // 25}
-            axes.plot(along, line.estimate, gid=name, **style, **shown)
+            style |= {"linestyle": "-" if numeric else "none", "markevery": 1 + len(line) // 25}
+            axes.plot(along, line.estimate, gid=name, **style)
             axes.errorbar(
                 along,
                 line.estimate,
@@ -76,9 +77,16 @@ def curves(
         axes.set(title=_wrapped(title), xlabel=captions.heading(x))
         axes.margins(x=0.3 if ticks.size == 1 else 0.08)
         if not numeric:
-            slanted = {"rotation": 30, "ha": "right"} if len(ticks) > 3 else {}
+            slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(ticks) > 3 else {}
             axes.set_xticks(range(len(ticks)), map(spelled, ticks), **slanted)
         elif ticks.size <= 6:
+            if (
+                ticks[0] > 0
+                and (np.diff(ticks) < 0.15 * np.ptp(ticks)).any()
+                and ticks[-1] > 4 * ticks[0]
+            ):
+                axes.set_xscale("log")  # or the first values would be crowded
+                axes.minorticks_off()
             axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         _value_axis(axes, label, rows)
     shared_legend(figure)
@@ -117,13 +125,16 @@ def difference_matrices(
     reach = max(100 * rows.estimate.abs().fillna(0).max(), 1)
     for axes, (title, group) in zip(all_axes, groups.items(), strict=True):
         table, p = np.full((2, len(methods), len(methods)), np.nan)
-        for one, other, sign in ((group._row, group._column, 1), (group._column, group._row, -1)):
+        for one, other, sign in (
+            (group["_row"], group["_column"], 1),
+            (group["_column"], group["_row"], -1),
+        ):
             table[one, other], p[one, other] = 100 * sign * group.estimate, group.p_value
         image = axes.imshow(table, "RdBu", vmin=-reach, vmax=reach, aspect="auto")
         for row, column in np.argwhere(~np.isnan(table)) if len(methods) <= 16 else ():
-            look = {"weight": "bold"} if p[row, column] <= 0.05 else {"alpha": 0.6}
+            look: dict[str, Any] = {"weight": "bold"} if p[row, column] <= 0.05 else {"alpha": 0.6}
             look["color"] = "white" if abs(table[row, column]) > 0.6 * reach else "black"
-            text = f"{table[row, column] + 0:+.1f}".replace("-", "−")
+            text = f"{table[row, column]:+z.1f}".replace("-", "−")
             axes.text(
                 column, row, text, ha="center", va="center", size=7.5, in_layout=False, **look
             )
@@ -140,9 +151,9 @@ def difference_matrices(
 def distribution_heat_maps(
     rows: pd.DataFrame, true_size: int | None, panel_keys: Sequence[str], series_keys: Sequence[str]
 ) -> Figure:
-    """P(l, s): a row of panels per scenario, a panel per method. `true_size` is None if it varies."""
-    rows = rows.assign(_series=captions.names(rows, series_keys))
-    groups, methods = captions.titled(rows, panel_keys), list(rows._series.unique())
+    """P(l, s): a row of panels a scenario, a panel a method. `true_size` is None if it varies."""
+    rows = rows.assign(_line=captions.names(rows, series_keys))
+    groups, methods = captions.titled(rows, panel_keys), list(rows["_line"].unique())
     most_true = true_size or int(rows.s.max())
     longest = max(int(rows.l.max()), most_true, 1)
     across = len(methods) if len(methods) <= 3 else 2
@@ -150,7 +161,7 @@ def distribution_heat_maps(
     shade = PowerNorm(0.5, 0, max(rows.estimate.fillna(0).max(), 1e-9))
     for place, axes in enumerate(all_axes):
         title, method = list(groups)[place // len(methods)], methods[place % len(methods)]
-        found = groups[title][(groups[title]._series == method) & (groups[title].l > 0)]
+        found = groups[title][(groups[title]["_line"] == method) & (groups[title].l > 0)]
         table = np.zeros((most_true + 1, longest))
         table[found.s, found.l - 1] = found.estimate
         extent = (0.5, longest + 0.5, -0.5, most_true + 0.5)

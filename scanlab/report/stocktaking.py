@@ -33,7 +33,7 @@ def _chunks(stock: Stock) -> dict[str, Ints]:
 
 
 def stock_table(ledger: Ledger, stocks: Sequence[Stock]) -> pd.DataFrame:
-    """A row for each scenario and method. A chunk counts for each scenario that has a part in it."""
+    """A row for each scenario and method. A chunk counts for every scenario that is in it."""
     parts = []
     for stock in stocks:
         counts = {"replicates": stock.wanted, "done": stock.done} | _chunks(stock)

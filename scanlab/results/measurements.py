@@ -66,7 +66,8 @@ class Measurements:
     @property
     def scenarios(self) -> list[Scenario]:
         """The scenarios that were tested, with their true clusters."""
-        ledger, shared = self._evidence.ledger, {}
+        ledger = self._evidence.ledger
+        shared: dict[int, tuple[int, ...]] = {}
         trials = ledger.entries[["scenario", "nulls"]][ledger.with_role("trial")]
         for number, nulls in np.unique(trials).tolist():
             totals = ledger.null_totals[nulls]

@@ -46,7 +46,7 @@ def risk_for_power(
         raise InputError("risk-for-power needs an alternative with a list of relative risks.")
     values = power[["relative_risk", "estimate", "mcse", "replicates"]].to_numpy().T
     sweeps = [sweep[_by_strength(values[0, sweep])] for sweep in sweeps]
-    found = [planning.risk_for_power(*values[:, sweep], target_power) for sweep in sweeps]
+    found = [planning.risk_for_power(values[:, sweep], target_power) for sweep in sweeps]
     rows = power.take([sweep[0] for sweep in sweeps]).reset_index(drop=True)
     rows[["estimate", "mcse", "weaker", "stronger"]] = found
     rows["replicates"] = [int(values[3, sweep].min()) for sweep in sweeps]

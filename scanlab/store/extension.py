@@ -1,6 +1,6 @@
 """Fits a plan into a store: new work is added, and changed definitions are refused."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,8 +13,10 @@ from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.placement import Placement
 from scanlab.store.recovery import recovered
+from scanlab.study.method_record import MethodRecord
 from scanlab.study.naming import map_digests
 from scanlab.study.plan import NullKey, Plan, make_plan
+from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 
 
@@ -106,13 +108,11 @@ def _sweeps(ledger: Ledger, plan: Plan) -> changes.Sweeps:
 def _first_change(old: Manifest, ledger: Ledger, new: Manifest, plan: Plan) -> str | None:
     sweeps = _sweeps(ledger, plan)
     trials = [] if plan.observed else [trial.scenario for trial in plan.trials]
-    before, after = (
-        {"map": manifest.map.digests, "": _randomness(manifest)}
-        | changes.definitions(map(sweeps.scenario, scenarios), map(sweeps.method, methods.values()))
-        for manifest, scenarios, methods in (
-            (old, ledger.scenarios, ledger.methods),
-            (new, trials, plan.methods),
-        )
+    before = _definitions(
+        old, map(sweeps.scenario, ledger.scenarios), map(sweeps.method, ledger.methods.values())
+    )
+    after = _definitions(
+        new, map(sweeps.scenario, trials), map(sweeps.method, plan.methods.values())
     )
     if change := changes.first_change(before, after):
         return change
@@ -122,6 +122,9 @@ def _first_change(old: Manifest, ledger: Ledger, new: Manifest, plan: Plan) -> s
     return None
 
 
-def _randomness(manifest: Manifest) -> dict[str, object]:
+def _definitions(
+    manifest: Manifest, scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]
+) -> changes.Definitions:
     model = manifest.study.get("cases", {}).get("model", "poisson")
-    return {"seed": manifest.study["seed"], "cases.model": model}
+    randomness = {"seed": manifest.study["seed"], "cases.model": model}
+    return {"map": manifest.map.digests, "": randomness, **changes.definitions(scenarios, methods)}

@@ -61,14 +61,16 @@ class Ledger:
     def method_of(self) -> Ints:
         """[entry] its method's place among the `methods`."""
         place = {key: number for number, key in enumerate(self.methods)}
-        return np.array([place[each.method] for each in self.series], int)[self.entries["series"]]
+        return np.array([place[each.method] for each in self.series], int).take(
+            self.entries["series"]
+        )
 
     @cached_property
     def by_series(self) -> list[Ints]:
         """The numbers of each one's entries."""
         order = np.argsort(self.entries["series"], kind="stable")
         ends = np.searchsorted(self.entries["series"][order], np.arange(len(self.series)), "right")
-        return np.split(order, ends)[:-1]
+        return list(np.split(order, ends)[:-1])
 
     def with_role(self, role: str) -> Ints:
         has_role = np.array([each.role == role for each in self.series], bool)

@@ -48,7 +48,7 @@ def of_scenarios(scenarios: Sequence[Scenario]) -> Columns:
     regions, region_lists = _numbered(cluster.regions for cluster in clusters)
     ids = {id: n for n, id in enumerate(dict.fromkeys(id for each in region_lists for id in each))}
     nulls, total_lists = _numbered(each.null_totals for each in scenarios)
-    rows = {
+    rows: dict[str, list[Any]] = {
         "role": [each.role if each.alternative is None else _NAMED for each in scenarios],
         "swept": [" ".join(each.swept) for each in scenarios],
         "clusters": [len(each.clusters) for each in scenarios],

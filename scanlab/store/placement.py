@@ -111,7 +111,8 @@ class Placement:
                     members = teams[home.batch, team]
                     members[demand.method] = max(members.get(demand.method, 0), replicates)
                     examples.setdefault(home.batch, (self._listed[number], home.scenarios))
-        shapes, regions = {}, len(self._plan.map)
+        shapes: dict[tuple[str, str], tuple[int, int]] = {}
+        regions = len(self._plan.map)
         for (batch, _), members in teams.items():
             scenario, scenarios = examples[batch]
             costs = [self._plan.costs[method][scenario.role] for method in members]

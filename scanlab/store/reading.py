@@ -98,7 +98,8 @@ class Reader:
 
     def _parts(self, entries: Ints, replicates: range) -> dict[_Address, Ints]:
         """The chunks that are recorded, each with the places among `entries` that lie in it."""
-        rows, parts = self._ledger.entries[entries], {}
+        rows = self._ledger.entries[entries]
+        parts: dict[_Address, Ints] = {}
         places = np.unique(rows["series"]).tolist()
         self._list(places)
         for place in places:

@@ -61,8 +61,8 @@ class Series(Record):
     def layout(self, name: str) -> Layout:
         """Of a variable, or of the completion records."""
         if name == "completion":
-            shape = (self.scenarios, self.steps, 2)
-            return Layout(("scenario", "chunk", "field"), shape, "uint32", (self.chunk[0], 1))
+            records = (self.scenarios, self.steps, 2)
+            return Layout(("scenario", "chunk", "field"), records, "uint32", (self.chunk[0], 1))
         variable = VARIABLES[name]
         dimensions = ("scenario", "replicate", *variable.dimensions)
         shape = (self.scenarios, self.replicates, *self.shape(name))

@@ -46,7 +46,7 @@ class Stock:
     def lacking(self) -> Ints:
         return self.wanted - self.done
 
-    def by_chunk(self, values: Ints) -> Ints:
+    def by_chunk(self, values: Ints | Bools) -> Ints:
         """[band, step] the sum over each chunk's scenarios."""
         bands = np.arange(0, self.series.scenarios, self.series.chunk[0])
         return np.asarray(np.add.reduceat(values, bands, dtype=np.int64))
@@ -61,7 +61,7 @@ class Stock:
 
 def _by_step(series: Series, replicates: Ints) -> Ints:
     starts = np.arange(series.steps) * series.chunk[1]
-    return np.clip(replicates[:, None] - starts, 0, series.chunk[1]).astype(np.int32)
+    return np.asarray(np.clip(replicates[:, None] - starts, 0, series.chunk[1]), np.int32)
 
 
 def count_done(nodes: Nodes, stocks: Sequence[Stock], *, verify: bool) -> None:

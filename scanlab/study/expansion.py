@@ -103,9 +103,9 @@ class Expansion:
             yield from self._by_local_power(name, alternative.local_power, places)
             return
         risks = _risks(alternative)
+        longest = max(risks, key=len)  # which labels the steps
         for place in places:
-            # The longest list of risks labels the steps.
-            for step, label in enumerate(max(risks, key=len)):
+            for step, label in enumerate(longest):
                 labels = _labels(name, place, label, [each[step % len(each)] for each in risks])
                 if place.datasets:
                     yield self._supplied(place, labels)

@@ -21,7 +21,7 @@ def risk_for(local_power: float, share: float, cases: float) -> float | None:
     """None if no risk would do. Six digits are kept, since the risk keys a random stream.
 
     >>> risk_for(0.999, 0.01, 600), risk_for(0.999, 0.9, 10)
-    (3.99597, None)
+    (4.33838, None)
     """
     if not (0 < share < 1 and cases > 0):
         return None

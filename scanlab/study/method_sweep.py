@@ -39,10 +39,10 @@ class MethodSweep:
             raise ValueError(f"{keys} makes {count:,} methods; the limit is {MOST_METHODS:,}.")
         crossed = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
         methods = [_method(fixed, swept) for swept in crossed]
-        checked, labels = {}, []
+        checked, labels, stride = {}, [], count
         for key, values in lists.items():
             # Taken from the methods, where "0.5" has become 0.5.
-            stride = count // math.prod(map(len, [*checked.values(), values]))
+            stride //= len(values)
             checked[key] = [setting(each, key) for each in methods[::stride][: len(values)]]
             labels.append(_labels(key, checked[key]))
         named = (dict(zip(lists, values, strict=True)) for values in product(*labels))
