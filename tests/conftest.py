@@ -6,7 +6,7 @@ import pytest
 import scanlab
 from scanlab.cli import main
 from scanlab.execution.resources import Resources
-from tests.helpers import OVER_CIRCLES, file_times, run, small_study, stored_outcomes
+from tests.helpers import OVER_CIRCLES, file_times, run, small_study, stored_outcomes, wide_study
 from tests.processes import LONG_STUDY, WIDE_STUDY, chunk_of, finished_records
 
 
@@ -52,6 +52,11 @@ def full_results(client, tmp_path_factory):
         methods[rule] = {"secondary": rule, "max_clusters": 2}
     study = small_study(methods=methods, replicates=400, null={"replicates": 1999})
     return run(study, tmp_path_factory.mktemp("full") / "full.zarr", client)
+
+
+@pytest.fixture(scope="session")
+def wide_results(client, tmp_path_factory):
+    return run(wide_study(), tmp_path_factory.mktemp("wide") / "wide.zarr", client)
 
 
 @pytest.fixture

@@ -13,6 +13,9 @@ import pytest
 import xarray as xr
 
 import scanlab
+from scanlab import api
+from scanlab.execution.resources import Resources
+from scanlab.execution.runner import execute_here
 from scanlab.maps.catalogue import CATALOGUE
 from scanlab.maps.downloads import on_disk
 from scanlab.methods.analysis import method_class
@@ -73,6 +76,36 @@ def small_study(**changes):
         "methods": {"circular": {}, "flexible": {"window": "flexible", "max_regions": 5}},
     }
     return scanlab.Study(**keys | changes)
+
+
+WIDE = {
+    "seed": 8,
+    "replicates": 200,
+    # "a" and "b" are each other's nearest, and nobody lives in "l".
+    "map": scanlab.Map(
+        ids=tuple("abcdefghijkl"),
+        x=np.array([0, 0.3, 1.5, 2.7, 0.1, 1.2, 2.1, 3.2, 0.4, 1.4, 2.5, 3.6]),
+        y=np.repeat([0, 1.1, 2.3], 4),
+        population=np.array([31, 47, 23, 59, 41, 37, 53, 29, 43, 61, 19, 0.0]),
+    ),
+    "cases": {"total": 70},
+    "null": {"replicates": 399},
+    "alternatives": {"all": {"centres": "all", "size": [2, 3], "relative_risk": [2, 4]}},
+    "methods": {
+        "circular": {"max_share": [0.2, 0.3, 0.5]},
+        "flexible": {"window": "flexible", "max_regions": 4},
+    },
+}
+
+
+def wide_study(**changes):
+    return scanlab.Study(**WIDE | changes)
+
+
+def run_here(study, store):
+    """One round, in this process: for tests that repeat a small study many times."""
+    execute_here(api.assess(study, store, Resources()))
+    return scanlab.open(store)
 
 
 def run(study, store, client):

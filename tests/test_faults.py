@@ -28,7 +28,12 @@ from tests.processes import (
     wait_until,
 )
 
-pytestmark = pytest.mark.parametrize("long_study", ["long", "wide"], indirect=True, scope="session")
+pytestmark = pytest.mark.parametrize(
+    "long_study",
+    ["long", pytest.param("wide", marks=pytest.mark.slow)],
+    indirect=True,
+    scope="session",
+)
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from scanlab.papers.takahashi_tango_2006 import from_printed_counts
 from tests import reference
 from tests.helpers import Z
 
+SLOW = pytest.mark.slow
 PRINTED = load_printed("takahashi-tango-2006")
 
 
@@ -116,8 +117,11 @@ def alike(rng, size, mean, correlation):
     return mean + math.sqrt(correlation) * rng.normal(size=size) + own
 
 
-@pytest.mark.parametrize("correlation", [0, 0.7, 0.97])
-@pytest.mark.parametrize(("trials", "nulls"), [(5000, 999), (40, 999), (1000, 99)])
+@pytest.mark.parametrize("correlation", [0.7, *(pytest.param(n, marks=SLOW) for n in (0, 0.97))])
+@pytest.mark.parametrize(
+    ("trials", "nulls"),
+    [(5000, 999), *(pytest.param(*n, marks=SLOW) for n in [(40, 999), (1000, 99)])],
+)
 @pytest.mark.parametrize("step", [1e-6, 0.2, 0.8])
 def test_equal_methods_are_called_different_no_more_often_than_the_level(
     correlation, trials, nulls, step

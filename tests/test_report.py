@@ -3,12 +3,15 @@ import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
 
 import scanlab
 from scanlab.report.map_figures import ratio_maps
 from scanlab.report.study_report import write_report
+from scanlab.report.style import house_style, rendered, series_style
+from scanlab.results.registry import MEASURES
 from tests.helpers import run, small_study
 
 
@@ -40,3 +43,54 @@ def test_unusual_studies_have_reports(client, tmp_path, changes):
     page = write_report(results).read_text()
     assert "Type I error" in page
     assert ("Extended power" in page) == ("cases" in changes)
+
+
+def test_a_wide_report_leads_with_maps_and_holds_its_tables_as_csv(wide_results, tmp_path):
+    page = wide_results.report(tmp_path / "r.html", figures=tmp_path / "f").read_text()
+    assert re.search('<img alt="(.*?)"|<table', page)[1].endswith("centred on each region.")
+    names = {path.stem for path in (tmp_path / "f").iterdir()}
+    assert names >= {"power-map", "difference-map", "differences", "power-size", "power-max_share"}
+    assert max(table.count("<tr>") for table in page.split("<table>")) <= 41
+    wholes = dict(re.findall(r'download="(.*?).csv" href="data:text/csv;base64,(.*?)"', page))
+    for measure in ("power", "comparison"):
+        whole = pd.read_csv(io.BytesIO(base64.b64decode(wholes[measure])))
+        assert whole.estimate.tolist() == pytest.approx(
+            wide_results.table(measure).estimate.tolist()
+        )
+
+
+def test_maps_show_each_centres_power_and_difference(wide_results):
+    where = {"size": 3, "relative_risk": 2}
+    rows = wide_results.table("power", where=where)
+    first, last = (rows[rows.max_share == 0.2].estimate, rows[rows.method == "flexible"].estimate)
+    panels = wide_results.plot("power", where=where).axes
+    assert [axes.get_title() for axes in panels[2:4]] == ["circular, max_share 0.5", "flexible"]
+    assert panels[0].collections[0].get_array().tolist() == first.tolist()
+    (difference,) = wide_results.plot("comparison", where=where).axes[0].collections
+    assert difference.get_array().tolist() == pytest.approx(first.values - last.values)
+
+
+def test_a_swept_key_is_an_axis_and_centres_are_averaged(wide_results):
+    where = {"size": 3, "relative_risk": 2}
+    (axes,) = wide_results.plot("power", x="max_share", where=where).axes
+    (line,) = (line for line in axes.lines if line.get_gid())
+    means = wide_results.table("power", where=where | {"method": "circular"}, over="centre")
+    assert line.get_xydata().tolist() == means[["max_share", "estimate"]].values.tolist()
+    assert axes.get_ylabel() == "Power, mean over centre"
+
+
+@pytest.mark.parametrize("count", [7, 8, 12, 13, 40])
+def test_no_two_methods_share_a_colour(count):
+    assert len({series_style(index, count)["color"] for index in range(count)}) == count
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("measure", ["clusters", *sorted(MEASURES)])
+def test_every_measure_has_a_figure(wide_results, full_results, measure):
+    options = {"cluster-power-map": {"radius": 1.2, "relative_risk": 3}}.get(measure, {})
+    options |= {"attained-alpha-fits": {"fits": 5}}.get(measure, {})
+    special = measure.startswith(("gumbel", "posterior"))
+    for results in [wide_results] * (not special) + [full_results] * (measure != "risk-for-power"):
+        with house_style():
+            picture = rendered(results.plot(measure, **options), "png")
+        assert imread(io.BytesIO(picture)).std() > 0.02

@@ -5,9 +5,11 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scanlab.errors import printable
@@ -42,19 +44,29 @@ def _shown(value: Any, column: str) -> str:
     return f"{value:.0f}" if value.is_integer() else f"{value:.6g}"
 
 
-def shown_cells(frame: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
+def _by_row(frame: pd.DataFrame, convert: Callable[[Any, str], Any]) -> Iterator[tuple[Any, ...]]:
+    """A value that is repeated down a column is converted once."""
+    columns = []
+    for name, values in frame.items():
+        codes, distinct = np.arange(len(values)), values
+        if values.dtype != object:  # or it may hold lists
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        converted = np.fromiter((convert(each, name) for each in distinct.tolist()), object)
+        columns.append(converted[codes])
+    return zip(*columns, strict=True)
+
+
+def shown_cells(frame: pd.DataFrame) -> tuple[list[str], list[Sequence[str]], list[bool]]:
     """The header, the rows rounded for reading, and which columns hold numbers."""
-    rows = [
-        [_shown(value, name) for name, value in row.items()] for row in frame.to_dict("records")
-    ]
+    rows: list[Sequence[str]] = list(_by_row(frame, _shown))
     header = [printable(name) for name in frame.columns]
     return header, rows, [dtype.kind in "iuf" for dtype in frame.dtypes]
 
 
-def _aligned(lines: list[list[str]], numeric: list[bool]) -> list[list[str]]:
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+def _aligned(lines: list[Sequence[str]], numeric: list[bool]) -> Iterator[list[str]]:
+    widths = [max(len(line[place]) for line in lines) for place in range(len(numeric))]
     pads = [str.rjust if right else str.ljust for right in numeric]
-    return [[pad(c, w) for pad, c, w in zip(pads, line, widths, strict=True)] for line in lines]
+    return ([pad(c, w) for pad, c, w in zip(pads, line, widths, strict=True)] for line in lines)
 
 
 def as_text(frame: pd.DataFrame) -> str:
@@ -63,9 +75,9 @@ def as_text(frame: pd.DataFrame) -> str:
 
 
 def as_markdown(frame: pd.DataFrame) -> str:
-    header, rows, numeric = shown_cells(frame)
+    header, plain, numeric = shown_cells(frame)
     special = re.compile(r"[\\`*\[\]<>|$&~]|\b_|_\b")
-    header, *rows = ([special.sub(r"\\\g<0>", cell) for cell in row] for row in [header, *rows])
+    header, *rows = ([special.sub(r"\\\g<0>", cell) for cell in row] for row in [header, *plain])
     rule = ["--:" if right else "---" for right in numeric]
     return "\n".join(f"| {' | '.join(line)} |" for line in _aligned([header, rule, *rows], numeric))
 
@@ -91,22 +103,29 @@ def _for_spreadsheet(value: Any) -> Any:
     return "" if _is_missing(value) else value
 
 
-def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+def _as_lines(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_for_spreadsheet, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().removesuffix("\n")
 
 
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    return _as_lines(map(_for_spreadsheet, row) for row in rows)
+
+
 def as_csv(frame: pd.DataFrame) -> str:
-    return csv_text([frame.columns, *(row.values() for row in frame.to_dict("records"))])
+    rows = _by_row(frame, lambda value, _: _for_spreadsheet(value))
+    return _as_lines(chain([map(_for_spreadsheet, frame.columns)], rows))
 
 
-def json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def json_rows(frame: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """JSON has no NaN or infinity, so those become null."""
-    return [
-        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-        for row in frame.to_dict("records")
-    ]
+
+    def finite(value: Any, _: str) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    names = list(frame.columns)
+    return (dict(zip(names, row, strict=True)) for row in _by_row(frame, finite))
 
 
 def as_json(frame: pd.DataFrame) -> str:

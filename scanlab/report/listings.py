@@ -10,7 +10,7 @@ import pandas as pd
 from scanlab.report import captions, condensing
 from scanlab.report.page import Download, Listing
 from scanlab.results.measurements import Measurements
-from scanlab.results.selection import Where
+from scanlab.results.selection import Selection, Where
 from scanlab.study.naming import spelled
 
 MOST_ROWS = 40
@@ -70,12 +70,7 @@ class Listings:
             over = condensing.to_average(
                 self._labels, scenario_keys, max(MOST_ROWS // rows_each, 1)
             )
-        tables = {
-            name: self._results.table(
-                each.measure, where={**(where or {}), **each.where}, over=over, **each.options
-            )
-            for name, each in columns.items()
-        }
+        tables = self._tables(columns, where or {}, over)
         settled = [key for key, v in {**(where or {}), **first.where}.items() if np.isscalar(v)]
         rows = next(iter(tables.values()))
         keys = [
@@ -97,6 +92,19 @@ class Listings:
             else 1
         )
         return self._with_wholes(frame, caption, list(columns.values()), length)
+
+    def _tables(
+        self, columns: Mapping[str, Column], where: Where, over: list[str]
+    ) -> dict[str, pd.DataFrame]:
+        """Columns that are components of one measure take one reading of the store."""
+        read = {
+            each.file: self._results.table(each.measure, where=where, over=over, **each.options)
+            for each in {each.file: each for each in columns.values()}.values()
+        }
+        return {
+            name: read[each.file][Selection(each.where, each.where).passing(read[each.file])]
+            for name, each in columns.items()
+        }
 
     def _with_wholes(
         self, frame: pd.DataFrame, caption: str, columns: list[Column], length: int

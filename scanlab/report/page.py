@@ -1,7 +1,7 @@
 """A self-contained HTML page of text, tables and figures."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -46,7 +46,7 @@ class Listing:
     downloads: tuple[Download, ...] = ()
 
     @property
-    def cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
+    def cells(self) -> tuple[list[str], list[Sequence[str]], list[bool]]:
         return shown_cells(self.frame.head(_MOST_ROWS))
 
     @property

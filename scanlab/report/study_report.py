@@ -20,6 +20,7 @@ from scanlab.study.naming import slug
 
 _PANELS = 12
 _MOST_CURVES = 6  # figures of power against a key
+_ROWS_WORTH_MANY_READINGS = 20_000
 _FORMATS = ("png", "svg", "pdf")
 _PENALTIES = {
     "I(1, 1)": (1, 1),
@@ -215,6 +216,8 @@ class _Report:
             name: Column("extended-power", {"w_minus": minus, "w_plus": plus})
             for name, (minus, plus) in _PENALTIES.items()
         } | {"Profile area": Column("profile-area")}
+        if len(self._labels) > _ROWS_WORTH_MANY_READINGS:
+            columns = {name: columns[name] for name in ["I(1/s*, 1/s*)"]}
         introduction = (
             "Extended power I(w⁻, w⁺) discounts a rejection by w⁻ for each of the s* true regions "
             "missed and by w⁺ for each false one taken (Takahashi & Tango 2006). Its profile is "

@@ -11,7 +11,8 @@ import numpy as np
 from scanlab.arrays import Array
 from scanlab.maps.map import Map
 from scanlab.methods.method import UNBOUNDED
-from scanlab.store.nodes import Damaged, Layout, Nodes
+from scanlab.store.layout import Layout
+from scanlab.store.nodes import Damaged, Nodes
 from scanlab.study.scenario import Record
 
 _REGION_COLUMNS = ("x", "y", "population", "expected", "cases", "area")

@@ -9,8 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from scanlab.store.layout import Layout
 from scanlab.store.ledger import ENTRY, Ledger, in_order
-from scanlab.store.nodes import Layout, Nodes
+from scanlab.store.nodes import Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study import null_totals
 from scanlab.study.method_record import MethodRecord

@@ -5,21 +5,18 @@ deleted. Chunks are read and written whole, by their declared layout.
 """
 
 import json
-import math
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-import numpy as np
-import zarr
 from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import StorePath
+from zarr.storage import LocalStore
 
 from scanlab.arrays import Array
+from scanlab.store.layout import Layout
 from scanlab.store.locations import absolute, is_remote, open_store
 
 Item = TypeVar("Item")
@@ -30,41 +27,6 @@ _REQUESTS_AT_ONCE = 16
 
 class Damaged(Exception):
     """Stored data is missing, or is not what was written."""
-
-
-class Layout(NamedTuple):
-    dimensions: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: str
-    chunk: tuple[int, ...]  # its lengths along the first dimensions; it spans the others
-    fill: float | str = 0
-
-    @property
-    def chunk_shape(self) -> tuple[int, ...]:
-        return tuple(max(length, 1) for length in (*self.chunk, *self.shape[len(self.chunk) :]))
-
-    def metadata(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
-        text = self.dtype == "string"
-        blosc = {"cname": "zstd", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
-        blosc["typesize"] = 1 if text else np.dtype(self.dtype).itemsize
-        encoding = {"name": "vlen-utf8", "configuration": {}} if text else _LITTLE_ENDIAN
-        chunk_shape = list(self.chunk_shape)
-        return {
-            "zarr_format": 3,
-            "node_type": "array",
-            "shape": list(self.shape),
-            "dimension_names": list(self.dimensions),
-            "data_type": self.dtype,
-            "fill_value": "NaN" if self.fill is math.nan else self.fill,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-            # The checksum comes last, so damaged bytes never reach the decompressor.
-            "codecs": [encoding, {"name": "blosc", "configuration": blosc}, {"name": "crc32c"}],
-            "attributes": dict(attributes),
-        }
-
-
-_LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
 class Nodes:
@@ -100,9 +62,9 @@ class Nodes:
         return attributes if isinstance(attributes, dict) else {}
 
     def _read_metadata(self, path: str) -> dict[str, Any] | None:
-        stored = sync(self._metadata_key(path).get(default_buffer_prototype()))
+        stored = self._get(f"{path}/zarr.json")
         try:
-            metadata = None if stored is None else json.loads(stored.to_bytes())
+            metadata = None if stored is None else json.loads(stored)
         except ValueError:
             return None
         return metadata if isinstance(metadata, dict) else None
@@ -125,30 +87,31 @@ class Nodes:
         self._write_metadata(path, layout.metadata(attributes))
 
     def write_chunk(self, path: str, layout: Layout, index: tuple[int, ...], values: Array) -> None:
-        """Whole, so that zarr need not first read the old one."""
-        dtype = object if layout.dtype == "string" else layout.dtype
-        whole = np.asarray(values, dtype).reshape(layout.chunk_shape)
-        self._chunks_to(path, layout, index).set_block_selection(index, whole)
+        self._set(f"{path}/{layout.file(index)}", layout.encoded(values))
 
     def read_chunk(self, path: str, layout: Layout, index: tuple[int, ...]) -> Array:
         """The whole chunk, padding included. A missing one reads as the fill value."""
+        content = self._get(file := f"{path}/{layout.file(index)}")
         try:
-            return np.asarray(self._chunks_to(path, layout, index).get_block_selection(index))
+            return layout.blank() if content is None else layout.decoded(content)
         except (ValueError, RuntimeError) as error:
-            raise Damaged(f"{path}, chunk {'.'.join(map(str, index))}: {error}") from None
-
-    def _chunks_to(self, path: str, layout: Layout, index: tuple[int, ...]) -> zarr.Array[Any]:
-        places = zip_longest(layout.chunk_shape, index, fillvalue=0)
-        shape = tuple(length * (place + 1) for length, place in places)
-        metadata: Any = layout._replace(shape=shape).metadata({})
-        where = StorePath(self._store, path)
-        return zarr.Array(zarr.AsyncArray(metadata, where, config={"write_empty_chunks": True}))
-
-    def _metadata_key(self, path: str) -> StorePath:
-        return StorePath(self._store, path) / "zarr.json"
+            raise Damaged(f"{file}: {error}") from None
 
     def _write_metadata(self, path: str, metadata: dict[str, Any]) -> None:
         text = json.dumps(metadata, allow_nan=False)
         if self._read_metadata(path) != json.loads(text):
-            content = default_buffer_prototype().buffer.from_bytes(text.encode())
-            sync(self._metadata_key(path).set(content))
+            self._set(f"{path}/zarr.json", text.encode())
+
+    def _get(self, key: str) -> bytes | None:
+        if isinstance(self._store, LocalStore):
+            stored = self._store.get_sync(key.lstrip("/"))
+        else:
+            stored = sync(self._store.get(key.lstrip("/"), default_buffer_prototype()))
+        return None if stored is None else stored.to_bytes()
+
+    def _set(self, key: str, content: bytes) -> None:
+        buffer = default_buffer_prototype().buffer.from_bytes(content)
+        if isinstance(self._store, LocalStore):
+            self._store.set_sync(key.lstrip("/"), buffer)
+        else:
+            sync(self._store.set(key.lstrip("/"), buffer))

@@ -7,7 +7,7 @@ import numpy as np
 
 from scanlab.methods.analysis import Role
 from scanlab.methods.outcomes import VARIABLES, dimension_sizes
-from scanlab.store.nodes import Layout
+from scanlab.store.layout import Layout
 from scanlab.study.scenario import Record
 
 _SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and tasks few

@@ -1,0 +1,67 @@
+"""Means over a sweep: against plain loops, and against the spread of repeated studies."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scanlab.results.registry import MEASURES
+from tests.helpers import Z, run_here, wide_study
+
+MEANS = [name for name, measure in MEASURES.items() if measure.is_mean_of_trials]
+
+
+@pytest.mark.parametrize("over", [["centre"], ["max_share", "size"]])
+@pytest.mark.parametrize("measure", [name for name in MEANS if name != "type-i-error"])
+def test_a_mean_is_that_of_its_rows(wide_results, measure, over):
+    where = {"method": "circular", "relative_risk": 4, "alternative": "all"}
+    rows, means = (wide_results.table(measure, where=where, over=each) for each in (None, over))
+    keys = [key for key in wide_results.keys_of(measure) if key not in over]
+    sums = rows.groupby(keys, dropna=False).estimate.sum().rename("sum").reset_index()
+    both = means.merge(sums, on=keys)
+    assert len(both) == len(means) == len(sums)
+    assert (both.estimate * both.averaged).tolist() == pytest.approx(both["sum"].tolist())
+    assert (means.mcse <= rows.mcse.max() + 1e-12).all()
+
+
+def test_centres_with_the_same_regions_count_as_one_sample(wide_results):
+    """The twins "a" and "b" are each other's nearest."""
+    where = {"centre": ["a", "b"], "size": 2}
+    for measure in ("power", "accuracy", "comparison"):
+        rows = wide_results.table(measure, where=where | {"centre": "a"})
+        means = wide_results.table(measure, where=where, over="centre")
+        columns = ["estimate", "mcse", "replicates"]
+        pd.testing.assert_frame_equal(means[columns], rows[columns], atol=1e-9)
+        assert (means.averaged == 2).all()
+
+
+def test_the_errors_of_means_match_their_spread_over_studies(tmp_path):
+    """Each mean is ruled by something that its terms share, and plain pooling would fail."""
+    where = {"size": 2, "relative_risk": 2}
+    asked = {
+        "one null": ("power", ["centre", "size", "relative_risk"], {"max_share": 0.5}),
+        "twin centres": ("power", ["centre"], where | {"centre": ["a", "b"], "max_share": 0.5}),
+        "methods": ("power", ["method", "max_share"], where | {"centre": "h"}),
+        "everything": ("power", ["centre", "method", "max_share"], where),
+        "a ratio": (
+            "accuracy",
+            ["centre", "max_share"],
+            where | {"measure": "ppv", "method": "circular"},
+        ),
+        "a difference": (
+            "comparison",
+            ["centre"],
+            where | {"max_share": 0.2, "versus": "flexible"},
+        ),
+    }
+    found, studies = {name: [] for name in asked}, 80
+    for seed in range(studies):
+        results = run_here(wide_study(seed=seed), tmp_path / f"{seed}.zarr")
+        for name, (measure, over, where) in asked.items():
+            (row,) = results.table(measure, where=where, over=over).itertuples()
+            found[name].append((row.estimate, row.mcse))
+    for name, pairs in found.items():
+        estimates, errors = np.transpose(pairs)
+        ratio = np.sqrt(np.mean(errors**2)) / estimates.std(ddof=1)
+        assert abs(ratio - 1) < Z / math.sqrt(2 * studies), name
