@@ -36,6 +36,36 @@ def test_centres_with_the_same_regions_count_as_one_sample(wide_results):
         assert (means.averaged == 2).all()
 
 
+def test_the_error_of_a_mean_is_that_of_a_plain_loop(wide_results):
+    """Over twin centres, a third, and two methods."""
+    centres, shares = ["a", "b", "h"], [0.2, 0.5]
+    where = {"size": 2, "relative_risk": 2}
+    rejects, shifts, alarms = [], [], []
+    for share in shares:
+        null = wide_results.replicates("circular", where={"max_share": share}).statistic.values[
+            :, 0
+        ]
+        # The 20th largest of 399, and those two standard errors, or 9 places, either side.
+        value, lower, upper = np.sort(null)[[-20, -29, -11]] + 1e-9
+        chosen = [where | {"centre": centre, "max_share": share} for centre in centres]
+        trials = [wide_results.replicates("circular", "all", where=each) for each in chosen]
+        trials = np.array([each.statistic.values[:, 0] for each in trials])
+        rejects.append(trials > value)
+        shifts.append(
+            np.mean((trials > lower) & (trials <= upper)) / 2 * math.sqrt(399 * 0.0475) / 18
+        )
+        alarms.append(null > value)
+    by_centre = np.sum(rejects, axis=0) / 6
+    of_trials = (by_centre[:2].sum(axis=0).var() + by_centre[2].var()) / 200
+    of_nulls = shifts @ np.corrcoef(alarms) @ shifts
+    where |= {"centre": centres, "max_share": shares}
+    (mean,) = wide_results.table("power", where=where, over=["centre", "max_share"]).itertuples()
+    assert (mean.averaged, mean.replicates) == (6, 400)
+    assert mean.estimate == pytest.approx(np.mean(rejects))
+    assert mean.mcse == pytest.approx(math.sqrt(of_trials + of_nulls))
+
+
+@pytest.mark.slow
 def test_the_errors_of_means_match_their_spread_over_studies(tmp_path):
     """Each mean is ruled by something that its terms share, and plain pooling would fail."""
     where = {"size": 2, "relative_risk": 2}
@@ -55,9 +85,11 @@ def test_the_errors_of_means_match_their_spread_over_studies(tmp_path):
             where | {"max_share": 0.2, "versus": "flexible"},
         ),
     }
-    found, studies = {name: [] for name in asked}, 80
+    found, studies = {name: [] for name in asked}, 240
     for seed in range(studies):
-        results = run_here(wide_study(seed=seed), tmp_path / f"{seed}.zarr")
+        results = run_here(
+            wide_study(seed=seed, null={"replicates": 1999}), tmp_path / f"{seed}.zarr"
+        )
         for name, (measure, over, where) in asked.items():
             (row,) = results.table(measure, where=where, over=over).itertuples()
             found[name].append((row.estimate, row.mcse))

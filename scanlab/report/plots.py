@@ -16,6 +16,7 @@ from scanlab.results.selection import Over, Selection, Where, column_named
 MOST_PANELS = 24
 _USUAL_AXES = ("centre", "local_power", "relative_risk", "cases", "size", "radius")
 _OWN_AXES = ("region", "r", "l", "s", "order", "fit", "rank")
+_PANELS_EACH = {"accuracy": 3, "secondary-power": 2}  # for one scenario
 _NAMES = {
     "profile": "Q(r | s*)",
     "type-i-error": "Type I error",
@@ -98,6 +99,7 @@ class Plot:
         # A map or a heat map shows one method, where a curve shows them all.
         alone = self.x in ("centre", "l") and self._measure not in ("comparison", "power-by-l")
         most = self._most // (condensing.combinations(labels, methods) if alone else 1)
+        most //= _PANELS_EACH.get(self._measure, 1)
         if self.x == "centre":
             labels = labels[labels.centre.notna()]
             keys = [key for key in keys if key != "alternative"]

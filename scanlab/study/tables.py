@@ -140,3 +140,12 @@ class Alternative(Table):
         if not (self.relative_risk or self.local_power or self.datasets):
             raise ValueError("relative_risk is required, or local_power.")
         return self
+
+    @property
+    def true_clusters(self) -> tuple[Cluster, ...]:
+        """As they are stated. A sweep's are known only on a map: see `Results.scenarios`."""
+        own = self.model_dump(exclude_none=True, exclude={"datasets"})
+        is_swept = self.centres or self.local_power or is_list(self.size) or is_list(self.radius)
+        if self.clusters or is_swept or not own.keys() - {"relative_risk"}:
+            return self.clusters or ()
+        return (Cluster(**{"relative_risk": 1} | own),)
