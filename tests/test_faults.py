@@ -159,7 +159,7 @@ def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resum
 
 @pytest.mark.slow
 # Full while being created, and while filling.
-@pytest.mark.parametrize("kilobytes", [pytest.param(40, marks=pytest.mark.long), 400])
+@pytest.mark.parametrize("kilobytes", [pytest.param(40, marks=pytest.mark.long), 1200])
 def test_a_full_disk(long_study, tmp_path, assert_resumes, kilobytes):
     mount = ["mount", "-t", "tmpfs", "-o", f"size={kilobytes}k", "none", tmp_path]
     if subprocess.run(mount, capture_output=True).returncode:
@@ -169,7 +169,7 @@ def test_a_full_disk(long_study, tmp_path, assert_resumes, kilobytes):
         assert done.returncode == 1
         assert "Make room" in done.stderr
         assert "Traceback" not in done.stderr
-        assert bool(finished_records(tmp_path / "s.zarr")) == (kilobytes == 400)
+        assert bool(finished_records(tmp_path / "s.zarr")) == (kilobytes == 1200)
         subprocess.run(["mount", "-o", "remount,size=50m", tmp_path], check=True)
         assert_resumes(tmp_path / "s.zarr")
     finally:
@@ -220,7 +220,7 @@ def test_a_damaged_chunk_is_found_left_out_and_recomputed(
     "pattern",
     [
         "zarr.json",
-        "ledger/entries-*/row/c.0",
+        "ledger/entries-*/wanted/c.0",
         "population/c.0",
         "methods/*/parent/c.0",
         "region/c.0",

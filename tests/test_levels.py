@@ -148,3 +148,9 @@ def test_methods_that_are_equal_by_symmetry_are_seldom_called_different(tmp_path
     discordant = rows.only_method + rows.only_versus
     mcnemar = (rows.only_method - rows.only_versus).abs() > 1.96 * np.sqrt(discordant)
     assert mcnemar.mean() > allowed  # so this case does tell the two apart
+
+
+def test_a_null_that_was_cut_short_and_then_made_smaller_is_still_judged(client, tmp_path):
+    store = tmp_path / "s.zarr"
+    api.assess(discrete_study(), store, Resources()).extension.apply()
+    assert not run(discrete_study(replicates=10, null={"replicates": 99}), store, client).notes

@@ -150,10 +150,9 @@ def _verdicts(extension: Extension) -> dict[NullKey, bool] | None:
         return None
     reader, verdicts = Reader(extension.nodes, ledger), {}
     for question in plan.questions:
-        null = ledger.entry(ledger.nulls[question])
-        judged = min(max(null.replicates, plan.study.null.replicates), JUDGED_REPLICATES)
-        parts = [each["statistic"][:, 0] for _, each in reader.outcomes(null.number, most=judged)]
-        if sum(map(len, parts)) < judged:
+        found = reader.outcomes(ledger.nulls[question], ["statistic"], JUDGED_REPLICATES)
+        parts = [outcomes["statistic"][:, 0] for _, outcomes in found]
+        if sum(map(len, parts)) < min(plan.study.null.replicates, JUDGED_REPLICATES):
             return None
         verdicts[question] = is_discrete(np.concatenate(parts))
     return verdicts

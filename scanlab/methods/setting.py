@@ -23,6 +23,7 @@ class Setting:
     prepared: Mapping[str, Array]  # by `Method.prepare`
     baseline: Floats  # [region] the map's, until earlier clusters are removed or fitted
     calibration: Mapping[str, Array] = field(default_factory=dict)  # by `Method.calibrate`
+    team_size: int = 1  # how many methods share the worker's memory
 
     @cached_property
     def zones(self) -> Zones:

@@ -27,7 +27,8 @@ class Walker:
         self._largest_region = float(setting.baseline.max() / setting.baseline.sum())
         thresholds = Thresholds(setting, adjustment)
         self.screen = thresholds.screen
-        entries = max(4, _STEPS_CACHED // (self._zones.region.size + 1))
+        room = 2 * _STEPS_CACHED // max(setting.team_size, 2)  # a whole team takes that of two
+        entries = max(4, room // (self._zones.region.size + 1))
         self._thresholds = lru_cache(entries)(thresholds.at)
         self._latest_thresholds = lru_cache(1)(thresholds.at)
 

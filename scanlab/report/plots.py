@@ -74,38 +74,37 @@ class Plot:
             raise InputError(f"{measure} has no rows to draw.")
 
     def _usual_axis(self, labels: pd.DataFrame) -> str:
-        if self._measure == "cluster-power-map" or "alternative" not in self._keys + self.over:
-            usual = ["cases"]
-        else:
-            usual = list(_USUAL_AXES)
-        own = [key for key in _OWN_AXES if key in self._keys]
-        if self._measure == "comparison" and "centre" not in condensing.varying(labels, self._keys):
-            return "versus" if "versus" in self._keys else self._keys[0]
-        swept = [key for key in [*usual, *self._results.swept["method"]] if key in self._keys]
-        rest = [key for key in ("relative_risk", "method") if key in self._keys] or self._keys
-        solved = "local_power" in labels and labels.local_power.notna().any()
-        return [*own, *condensing.varying(labels, swept), *rest[solved and len(rest) > 1 :]][0]
+        """The measure's own; or else the first key that varies; or else any that has a value."""
+        keys = self._keys
+        if own := [key for key in _OWN_AXES if key in keys]:
+            return own[0]
+        if "versus" in keys and "centre" not in condensing.varying(labels, keys):
+            return "versus"
+        usual = [key for key in (*_USUAL_AXES, *self._results.swept["method"]) if key in keys]
+        given = condensing.as_set(labels).dropna(axis=1, how="all")
+        strengths = [
+            key for key in ("relative_risk", "local_power") if key in keys and key in given
+        ]
+        methods = [key for key in keys if key == "method"]
+        return [*condensing.varying(labels, usual), *strengths, *methods, *keys][0]
 
     def _to_average(self, labels: pd.DataFrame) -> list[str]:
-        keys = [
-            k for k in condensing.scenario_keys(self._results) if k in self._keys and k != self.x
-        ]
-        over = (
-            []
-            if self.x == "centre"
-            else condensing.varying(labels, [k for k in keys if k == "centre"])
+        """Centres, unless they are mapped; and whatever else would make too many panels."""
+        scenarios, methods = (
+            [key for key in keys_of(self._results) if key in self._keys and key != self.x]
+            for keys_of in (condensing.scenario_keys, condensing.method_keys)
         )
-        methods = [key for key in condensing.method_keys(self._results) if key in self._keys]
-        # A map or a heat map shows one method, where a curve shows them all.
-        alone = self.x in ("centre", "l") and self._measure not in ("comparison", "power-by-l")
-        most = self._most // (condensing.combinations(labels, methods) if alone else 1)
-        most //= _PANELS_EACH.get(self._measure, 1)
+        over = [key for key in condensing.varying(labels, scenarios) if key == "centre"]
+        panels_each = _PANELS_EACH.get(self._measure, 1)
+        # A map or a heat map shows one method, where curves show them all.
+        if self._measure == "power-distribution" or (
+            self.x == "centre" and "versus" not in self._keys
+        ):
+            panels_each *= condensing.combinations(labels, methods)
         if self.x == "centre":
             labels = labels[labels.centre.notna()]
-            keys = [key for key in keys if key != "alternative"]
-        return over + condensing.to_average(
-            labels, [k for k in keys if k not in over], max(most, 1)
-        )
+        rest = [key for key in scenarios if key not in over]
+        return over + condensing.to_average(labels, rest, max(self._most // panels_each, 1))
 
     def _first_and_last(self, labels: pd.DataFrame) -> dict[str, Any]:
         methods = labels[condensing.method_keys(self._results)].drop_duplicates()

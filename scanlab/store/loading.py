@@ -45,6 +45,7 @@ def load_methods(nodes: Nodes, recipes: Sequence[Recipe]) -> list[Method]:
             map,
             fixed.read_prepared(nodes, recipe.method.key, recipe.prepared),
             None if recipe.calibration is None else _whole(nodes, recipe.calibration),
+            team_size=len(recipes),
         )
         for recipe in recipes
     ]

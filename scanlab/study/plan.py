@@ -198,6 +198,7 @@ def build_method(
     map: Map,
     prepared: Mapping[str, Array],
     calibration: Mapping[str, Array] | None = None,
+    team_size: int = 1,
 ) -> Method:
     setting = Setting(
         map=map,
@@ -206,5 +207,6 @@ def build_method(
         prepared=prepared,
         baseline=map.baseline,
         calibration=calibration or {},
+        team_size=team_size,
     )
     return method_class(setting.options)(setting)
