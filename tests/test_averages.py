@@ -16,6 +16,7 @@ MEANS = [name for name, measure in MEASURES.items() if measure.is_mean_of_trials
 @pytest.mark.parametrize("measure", [name for name in MEANS if name != "type-i-error"])
 def test_a_mean_is_that_of_its_rows(wide_results, measure, over):
     where = {"method": "circular", "relative_risk": 4, "alternative": "all"}
+    where |= {"versus": "flexible"} if measure == "comparison" else {}
     rows, means = (wide_results.table(measure, where=where, over=each) for each in (None, over))
     keys = [key for key in wide_results.keys_of(measure) if key not in over]
     sums = rows.groupby(keys, dropna=False).estimate.sum().rename("sum").reset_index()
@@ -23,6 +24,18 @@ def test_a_mean_is_that_of_its_rows(wide_results, measure, over):
     assert len(both) == len(means) == len(sums)
     assert (both.estimate * both.averaged).tolist() == pytest.approx(both["sum"].tolist())
     assert (means.mcse <= rows.mcse.max() + 1e-12).all()
+
+
+def test_a_difference_over_a_methods_key_is_that_of_the_mean_powers(wide_results):
+    where = {"size": 2, "relative_risk": 2, "method": "circular"}
+    power = wide_results.table("power", where=where, over="centre").estimate
+    where |= {"versus": "circular"}
+    against_each = wide_results.table("comparison", where=where, over=["centre", "max_share"])
+    against_each = against_each.sort_values("versus_max_share")
+    assert against_each.estimate.tolist() == pytest.approx((power.mean() - power).tolist())
+    over = ["centre", "max_share", "versus_max_share"]
+    (itself,) = wide_results.table("comparison", where=where, over=over).itertuples()
+    assert (itself.estimate, itself.mcse, itself.p_value) == pytest.approx((0, 0, 1), abs=1e-7)
 
 
 def test_centres_with_the_same_regions_count_as_one_sample(wide_results):

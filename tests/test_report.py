@@ -12,7 +12,7 @@ from scanlab.report.map_figures import ratio_maps
 from scanlab.report.study_report import write_report
 from scanlab.report.style import house_style, rendered, series_style
 from scanlab.results.registry import MEASURES
-from tests.helpers import run, small_study
+from tests.helpers import run, run_here, small_study, wide_study
 
 
 def test_the_report_is_one_offline_page_with_every_figure(small_results, tmp_path):
@@ -94,3 +94,54 @@ def test_every_measure_has_a_figure(wide_results, full_results, measure):
         with house_style():
             picture = rendered(results.plot(measure, **options), "png")
         assert imread(io.BytesIO(picture)).std() > 0.02
+
+
+def any_study(rng):
+    """Sweeps of every kind beside what is not swept, in any numbers."""
+
+    def some(values):
+        count = rng.integers(len(values) + 1)
+        return [values[n] for n in rng.permutation(len(values))[:count]] or values[0]
+
+    def alternative():
+        keys = [{"centres": "all"}, {"centres": ["2", "7"]}, {"centres": ["3"]}, {"centre": "5"}]
+        keys = keys[rng.integers(4)]
+        keys |= {"size": some([1, 2])} if rng.random() < 0.6 else {"radius": some([0, 0.34])}
+        solved = rng.random() < 0.3
+        return keys | {
+            "local_power" if solved else "relative_risk": some([0.6, 0.9] if solved else [2, 3])
+        }
+
+    methods = {f"m{n}": {"max_regions": 1 + n % 9} for n in range(rng.choice([0, 1, 4, 17]))}
+    methods["c"] = {"max_share": some([0.2, 0.3, 0.4, 0.5]), "direction": some(["high", "both"])}
+    if rng.random() < 0.3:
+        methods["two"] = {"max_clusters": some([2, 1])}
+    return small_study(
+        map={"name": "grid", "rows": 3, "columns": 3},
+        cases={"total": some([60, 90])},
+        alpha=some([0.05, 0.2]),
+        replicates=15,
+        null={"replicates": 39},
+        alternatives={f"a{n}": alternative() for n in range(rng.choice([0, 1, 2, 8]))},
+        methods=methods,
+    )
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [pytest.param(n, marks=pytest.mark.slow if n < 4 else pytest.mark.long) for n in range(40)],
+)
+def test_any_study_has_a_report_with_short_tables(tmp_path, seed):
+    results = run_here(any_study(np.random.default_rng(seed)), tmp_path / "s.zarr")
+    assert max(table.count("<tr>") for table in results.report().read_text().split("<table>")) <= 41
+
+
+def test_methods_that_share_no_scenario_are_not_compared(tmp_path):
+    for centres, shares in ((["a", "c"], [0.2, 0.3]), (["d", "e"], [0.5])):
+        alternatives = {"all": {"centres": centres, "size": 2, "relative_risk": 3}}
+        study = wide_study(alternatives=alternatives, methods={"c": {"max_share": shares}})
+        results = run_here(study, tmp_path / "s.zarr")
+    assert results.table("comparison").centre.tolist() == ["a", "c"]
+    assert (
+        "max_share 0.2  minus  c, max_share 0.3" in results.plot("comparison").axes[-1].get_xlabel()
+    )

@@ -116,6 +116,41 @@ def test_a_pair_may_be_asked_for_either_way_round(wide_results):
     assert one.p_value.tolist() == pytest.approx(other.p_value.tolist())
 
 
+def test_selecting_both_sides_gives_every_pair_between_them(wide_results):
+    where = {"centre": "a", "size": 2, "relative_risk": 2, "max_share": 0.3}
+    rows = wide_results.table("comparison", where=where | {"versus_max_share": [0.2, 0.5]})
+    assert rows.versus_max_share.tolist() == [0.2, 0.5]
+
+
+@pytest.mark.parametrize("where", [{"method": "flexible"}, {"max_share": None}, {"max_share": ""}])
+def test_methods_that_lack_a_swept_key_can_be_selected(wide_results, where):
+    for measure in ("power", "critical-values", "detection-map"):
+        rows = wide_results.table(measure, where=where)
+        assert set(rows.method) == {"flexible"} and rows.max_share.isna().all()
+    with pytest.raises(scanlab.InputError, match="no rows to draw against max_share"):
+        wide_results.plot("power", x="max_share", where=where)
+
+
+def test_one_step_never_gets_two_rows(client, tmp_path):
+    files = [tmp_path / folder / "counts.npy" for folder in "uvw"]
+    for file, count in zip(files, (1, 2, 2), strict=True):
+        file.parent.mkdir()
+        np.save(file, np.full((2, 30), count))
+
+    def rows(datasets, jitter):
+        keys = {"null": {"replicates": 19}, "replicates": 2}
+        keys["alternatives"] = {"given": {"datasets": datasets}}
+        study = small_study(methods={"mine": plugin(tmp_path, sweep={"jitter": jitter})}, **keys)
+        return run(study, tmp_path / "s.zarr", client).table("power")
+
+    rows(files[0], [1])
+    assert rows(files[:2], [1]).datasets.tolist() == ["u/counts.npy", "v/counts.npy"]
+    with pytest.raises(scanlab.InputError, match="holds the same data sets"):
+        rows(files, [1])
+    with pytest.raises(scanlab.InputError, match=r"jitter = 1\]\.options"):
+        rows(files[:2], [1.0])
+
+
 def test_words_files_and_a_plugins_options_are_swept(client, tmp_path):
     for name, count in (("few", 1), ("many", 2)):
         np.savetxt(tmp_path / f"{name}.csv", np.full((5, 30), count), "%d", ",")

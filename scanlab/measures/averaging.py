@@ -65,7 +65,7 @@ class Averager:
         return Estimates(
             estimate=self._sums["estimate"] / terms,
             of_trials=of_trials / terms**2,
-            behind=np.broadcast_to(replicates[..., None] * 1.0, terms.shape),
+            behind=np.where(np.isnan(terms), np.nan, replicates[..., None]),
             replicates=replicates,
             shifts=Sums(keys, np.nan_to_num(shifts / terms[keys[0], keys[1], :, None])),
             of_nested=self._sums["of_nested"] / terms,  # as if wholly correlated, which is safe

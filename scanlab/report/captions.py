@@ -45,7 +45,10 @@ def titled(rows: pd.DataFrame, keys: Sequence[str]) -> dict[str, pd.DataFrame]:
     named: dict[str, pd.DataFrame] = {}
     for values, group in rows.groupby(list(keys), sort=False, dropna=False):
         pairs = zip(keys, values, strict=True)
-        title = ", ".join(_phrase(key, value) for key, value in pairs if pd.notna(value))
+        title = ""
+        for key, value in (pair for pair in pairs if pd.notna(pair[1])):
+            title += (" minus " if key == "versus" else ", ") * bool(title) + _phrase(key, value)
+        title = title or "the rest" * (len(group) < len(rows))
         while title in named:  # values that differ only beyond the digits shown
             title += " "
         named[title] = group

@@ -31,6 +31,12 @@ def combinations(labels: pd.DataFrame, keys: Sequence[str]) -> int:
     return len(as_set(labels)[list(keys)].drop_duplicates()) if keys else 1
 
 
+def compared(results: Measurements, labels: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the first scenario that has several methods, if any has."""
+    scenario = labels.groupby(scenario_keys(results), sort=False, dropna=False).ngroup()
+    return labels[scenario == scenario[scenario.duplicated()].min()]
+
+
 def to_average(labels: pd.DataFrame, keys: Sequence[str], most: int) -> list[str]:
     """Which of the keys leave at most so many combinations of the rest: those of place first, and
     then those with the most values."""

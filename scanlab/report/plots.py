@@ -11,7 +11,7 @@ from scanlab.errors import InputError, listing
 from scanlab.report import captions, condensing, design, map_figures, power_figures
 from scanlab.results.measurements import Measurements
 from scanlab.results.registry import MEASURES
-from scanlab.results.selection import Over, Selection, Where, column_named
+from scanlab.results.selection import Over, Selection, Where, by_column, column_named
 
 MOST_PANELS = 24
 _USUAL_AXES = ("centre", "local_power", "relative_risk", "cases", "size", "radius")
@@ -50,7 +50,7 @@ class Plot:
     ) -> None:
         self._results, self._measure, self._most = results, measure, most_panels
         keys = results.keys_of(measure)
-        self._where = {column_named(key, keys, "where"): v for key, v in (where or {}).items()}
+        self._where = by_column(where, keys)
         self.over = Selection(keys, over=over).over
         self._keys = [key for key in keys if key not in self.over]
         self._of_methods = [
@@ -70,8 +70,10 @@ class Plot:
             if self.x == "centre" and not self._where.keys() & set(self._of_methods):
                 self._where |= self._first_and_last(labels)
         self.rows = results.table(measure, where=self._where, over=self.over, **(options or {}))
+        self.rows = self.rows[self.rows[self.x].notna()]
         if self.rows.empty:
-            raise InputError(f"{measure} has no rows to draw.")
+            raise InputError(f"{measure} has no rows to draw against {self.x}.")
+        self._is_null = bool((labels.alternative == "null").all())
 
     def _usual_axis(self, labels: pd.DataFrame) -> str:
         """The measure's own; or else the first key that varies; or else any that has a value."""
@@ -88,10 +90,17 @@ class Plot:
         methods = [key for key in keys if key == "method"]
         return [*condensing.varying(labels, usual), *strengths, *methods, *keys][0]
 
+    @property
+    def _axes(self) -> tuple[str, ...]:
+        """The keys that vary within a panel, other than by its lines."""
+        if self._measure == "power-distribution":
+            return ("l", "s")
+        return (self.x, "local_power") if self.x == "relative_risk" else (self.x,)
+
     def _to_average(self, labels: pd.DataFrame) -> list[str]:
         """Centres, unless they are mapped; and whatever else would make too many panels."""
         scenarios, methods = (
-            [key for key in keys_of(self._results) if key in self._keys and key != self.x]
+            [key for key in keys_of(self._results) if key in self._keys and key not in self._axes]
             for keys_of in (condensing.scenario_keys, condensing.method_keys)
         )
         over = [key for key in condensing.varying(labels, scenarios) if key == "centre"]
@@ -107,21 +116,24 @@ class Plot:
         return over + condensing.to_average(labels, rest, max(self._most // panels_each, 1))
 
     def _first_and_last(self, labels: pd.DataFrame) -> dict[str, Any]:
-        methods = labels[condensing.method_keys(self._results)].drop_duplicates()
-        versus = ["versus", *self._results.swept["versus"]]
-        first, last = methods.iloc[0], methods.iloc[-1].set_axis(versus)
-        pair = pd.concat([first, last]).dropna().to_dict() if len(methods) > 1 else {}
+        """Of the methods that were applied to the first centre that has several."""
+        shared = condensing.compared(self._results, labels[labels.centre.notna()])
+        if shared.empty:
+            return {}
+        methods = shared[condensing.method_keys(self._results)]
+        last = methods.iloc[-1].set_axis(["versus", *self._results.swept["versus"]])
+        pair = pd.concat([methods.iloc[0], last]).to_dict()
         return {key: value for key, value in pair.items() if key in self._keys}
 
     @property
     def label(self) -> str:
-        name = _NAMES.get(self._measure, self._measure.replace("-", " ").capitalize())
+        measure = "type-i-error" if self._measure == "power" and self._is_null else self._measure
+        name = _NAMES.get(measure, measure.replace("-", " ").capitalize())
         return f"{name}, mean over {captions.joined(self.over)}" if self.over else name
 
     def _panel_keys(self, *named: str) -> list[str]:
         """The other keys that vary; and these, which name a panel even if they do not."""
-        axes = ("l", "s") if self._measure == "power-distribution" else (self.x,)
-        keys = [key for key in self._keys if key not in (*self._of_methods, *axes)]
+        keys = [key for key in self._keys if key not in (*self._of_methods, *self._axes)]
         rows = condensing.as_set(self.rows)
         fixed = [key for key in named if key in keys and rows[key].notna().any()]
         return [key for key in keys if key in fixed or key in condensing.varying(rows, keys)]
@@ -146,7 +158,6 @@ class Plot:
             return power_figures.profiles(rows, panels, self._series_keys)
         # A solved risk is no step of a sweep, but may still be an axis.
         rows[self.x] = self.rows[self.x]
-        rows = rows[rows[self.x].notna()]
         return power_figures.curves(rows, self.x, self.label, panels, self._series_keys)
 
     def _true_size(self) -> int | None:
@@ -162,8 +173,7 @@ class Plot:
             )
 
     def _maps(self) -> Figure:
-        map, self.rows = self._results.map, self.rows[self.rows[self.x].notna()]
-        rows = condensing.as_set(self.rows)
+        map, rows = self._results.map, condensing.as_set(self.rows)
         scenarios = self._panel_keys(*(["cases"] if self.x == "region" else []))
         self._check_panels(rows, scenarios + self._series_keys)
         panels = {}

@@ -20,6 +20,7 @@ from scanlab.report.style import panels, series_style, shared_legend
 from scanlab.study.naming import spelled
 
 _Z = 1.96
+MOST_NUMBERED = 16  # methods in a matrix whose differences are written in it
 
 
 def _wrapped(text: str, width: int = 42) -> str:
@@ -131,7 +132,7 @@ def difference_matrices(
         ):
             table[one, other], p[one, other] = 100 * sign * group.estimate, group.p_value
         image = axes.imshow(table, "RdBu", vmin=-reach, vmax=reach, aspect="auto")
-        for row, column in np.argwhere(~np.isnan(table)) if len(methods) <= 16 else ():
+        for row, column in np.argwhere(~np.isnan(table)) if len(methods) <= MOST_NUMBERED else ():
             look: dict[str, Any] = {"weight": "bold"} if p[row, column] <= 0.05 else {"alpha": 0.6}
             look["color"] = "white" if abs(table[row, column]) > 0.6 * reach else "black"
             text = f"{table[row, column]:+z.1f}".replace("-", "−")
@@ -140,6 +141,7 @@ def difference_matrices(
             )
         places = range(0, len(methods), 1 + len(methods) // 40)
         axes.set_yticks(places, [f"{methods[n]}  ({n + 1})" for n in places])
+        places = range(0, len(methods), 1 + len(methods) // 17)
         axes.set_xticks(places, [f"({n + 1})" for n in places])
         axes.set(title=_wrapped(title), xlabel="Versus")
         axes.tick_params(length=0)

@@ -13,6 +13,7 @@ from scanlab.report.design import design, true_clusters
 from scanlab.report.listings import MOST_ROWS, Column, Listings
 from scanlab.report.page import Listing, Picture, Section, write_figures, write_page
 from scanlab.report.plots import MOST_PANELS, Plot
+from scanlab.report.power_figures import MOST_NUMBERED
 from scanlab.report.style import house_style
 from scanlab.results.measurements import Measurements
 from scanlab.store.locations import is_remote
@@ -75,7 +76,7 @@ class _Report:
     def sections(self) -> list[Section]:
         about = [design(self._results), true_clusters(self._results, 6 if self._wide else _PANELS)]
         findings = [self._power()] if self._scenarios else []
-        if self._scenarios and len(self._methods) > 1:
+        if self._scenarios and len(condensing.compared(self._results, self._labels)):
             findings.append(self._differences())
         if self._located:
             findings += [*self._detected(), self._extended()]
@@ -164,7 +165,9 @@ class _Report:
 
     def _differences(self) -> Section:
         section = Section("Differences")
-        if "centre" in self._varying:
+        if "centre" in self._varying and len(
+            condensing.compared(self._results, self._labels.dropna(subset="centre"))
+        ):
             plot = self._plot("comparison", "centre", 6)
             caption = (
                 f"The first method's power less the last's {self._at}, on the same data sets. The "
@@ -173,10 +176,9 @@ class _Report:
             section.blocks.append(Picture("difference-map", plot.figure(), caption))
         if 3 < len(self._methods) <= 100:
             plot = self._plot("comparison", "versus", 1)
-            caption = (
-                f"The power of each row's method less that of each column's, {self._at}. Bold "
-                "differences have p ≤ 0.05, with no allowance for the number of pairs."
-            )
+            caption = f"The power of each row's method less that of each column's, {self._at}."
+            if len(self._methods) <= MOST_NUMBERED:
+                caption += " Bold differences have p ≤ 0.05, with no allowance for their number."
             section.blocks.append(Picture("differences", plot.figure(), caption))
         where, note = self._by_first_methods(100)
         caption = (
@@ -249,7 +251,13 @@ class _Report:
             "Critical values. Between totals they are interpolated.",
             **keys,
         )
-        return Section("Under the null", [error, critical])
+        section = Section("Under the null", [error, critical])
+        swept = [key for key in self._results.swept["method"] if key in self._varying]
+        if swept and not self._scenarios:
+            figure = self._plot("type-i-error", swept[0]).figure()
+            caption = f"Type I error {self._at}, with 95% Monte Carlo intervals."
+            section.blocks.insert(0, Picture("type-i-error", figure, caption))
+        return section
 
     def _bias(self) -> Section:
         where, note = self._by_first_methods(_PANELS)

@@ -128,7 +128,7 @@ class Measurements:
         if method not in (names := {each.name for each in evidence.ledger.methods.values()}):
             raise InputError(f"{method!r} is not a method. {suggest(method, sorted(names))}")
         entries = np.arange(evidence.ledger.entries.size)
-        key = choose(evidence, entries, {"method": method, **(where or {})}, ["method"]).method.key
+        key = choose(evidence, entries, {"method": method}, where, ["method"]).method.key
         if not evidence.has_zones(key):
             raise InputError(f"method {method!r} has no list of zones.")
         return len(evidence.zones(key))
@@ -174,7 +174,9 @@ class Measurements:
                 self._warned.add(note)
                 log.warning("%s", note)
         return (
-            selection.rest_applied(frame[columns]) if len(frame) else pd.DataFrame(columns=columns)
+            selection.rest_applied(frame.reindex(columns=columns))
+            if len(frame)
+            else pd.DataFrame(columns=columns)
         )
 
     def measure(self, measure: str, **options: Any) -> xr.Dataset:
@@ -209,6 +211,7 @@ class Measurements:
             for name in ("l", "s")
             if name in found.dims
         }
+        rows.check_array_size([*trials.sizes.values(), *map(len, levels.values())])
         found = found[["estimate", "mcse"]].reindex(levels | {n: trials[n] for n in trials.dims})
         return found.fillna(0).where(trials.replicates > 0).assign(replicates=trials.replicates)
 
@@ -283,8 +286,10 @@ class Measurements:
         `relative_risk`, `cases` and `where` choose among several. With `regions`, `detected` tells
         by replicate, rank and region what was found.
         """
-        wanted = {"method": method, "relative_risk": relative_risk, "cases": cases, **(where or {})}
-        return replicate_outcomes(self._evidence, alternative, wanted, regions=regions)
+        named = {"alternative": alternative, "relative_risk": relative_risk, "cases": cases}
+        return replicate_outcomes(
+            self._evidence, {"method": method} | named, where, regions=regions
+        )
 
     def counts(
         self,
@@ -299,5 +304,5 @@ class Measurements:
 
         The scenario is chosen as in `replicates`. By default all its replicates are given.
         """
-        wanted = {"relative_risk": relative_risk, "cases": cases, **(where or {})}
-        return replicate_counts(self._evidence, alternative, wanted, replicates)
+        named = {"alternative": alternative, "relative_risk": relative_risk, "cases": cases}
+        return replicate_counts(self._evidence, named, where, replicates)

@@ -12,7 +12,7 @@ from scanlab.errors import InputError, UnfinishedError, listing
 from scanlab.methods.outcomes import VARIABLES
 from scanlab.results import rows
 from scanlab.results.evidence import Evidence
-from scanlab.results.selection import Where, column_named, matching
+from scanlab.results.selection import Where, by_column, matching
 from scanlab.results.trial_tables import alternatives
 from scanlab.store.ledger import Entry
 from scanlab.study.datasets import MOST_COUNTS
@@ -22,35 +22,40 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def choose(evidence: Evidence, entries: Ints, where: Where, telling: Iterable[str]) -> Entry:
-    """The one entry with these labels. Of those in `telling`, any with several values is needed."""
+def choose(
+    evidence: Evidence, entries: Ints, named: Where, where: Where | None, telling: Iterable[str]
+) -> Entry:
+    """The one entry with these labels. Of those in `telling`, any with several values is needed.
+
+    A label in `named` that is None is not given.
+    """
     labels = rows.entry_frame(evidence.ledger, entries)
-    given = {column_named(key, labels.columns, "where"): value for key, value in where.items()}
+    given = {name: value for name, value in named.items() if value is not None}
+    given |= by_column(where, labels.columns)
     for name, value in given.items():
-        if value is not None:
-            labels = labels[matching(labels[name], value)]
+        labels = labels[matching(labels[name], value)]
     for name in rows.with_swept(evidence.ledger, telling):
         if len(choices := labels[name].drop_duplicates()) > 1:
             raise InputError(
-                f"{name} should be one of {listing(map(spelled, choices.tolist()))}, not None."
-                + f" Choose with --where {name}=VALUE." * (name not in rows.TRIAL)
+                f"{name} should be one of {listing(map(spelled, choices.tolist()))}."
+                + f" Choose with `where`, or --where {name}=VALUE." * (name not in rows.TRIAL)
             )
     return evidence.ledger.entry(entries[labels.index[0]])
 
 
-def _chosen(evidence: Evidence, alternative: str | None, where: Where, *telling: str) -> Entry:
-    """Keys that only an alternative has need none to be named."""
-    given = {"alternative": alternative, **where}
+def _chosen(evidence: Evidence, named: Where, where: Where | None, *telling: str) -> Entry:
+    """A null, unless an alternative is named, or a key that only alternatives have."""
     own = ["alternative", *rows.swept_columns(evidence.ledger)["alternative"]]
-    is_null = all(given.get(name) is None for name in own)
+    given = by_column(where, rows.with_swept(evidence.ledger, rows.TRIAL))
+    is_null = named["alternative"] is None and not given.keys() & own
     entries = evidence.ledger.with_role("null") if is_null else alternatives(evidence)
-    return choose(evidence, entries, given, telling)
+    return choose(evidence, entries, named, where, telling)
 
 
 def replicate_counts(
-    evidence: Evidence, alternative: str | None, where: Where, replicates: Iterable[int] | None
+    evidence: Evidence, named: Where, where: Where | None, replicates: Iterable[int] | None
 ) -> pd.DataFrame:
-    entry = _chosen(evidence, alternative, where, "alternative", "cases", "relative_risk")
+    entry = _chosen(evidence, named, where, "alternative", "cases", "relative_risk")
     map, chosen = evidence.map, range(entry.replicates) if replicates is None else replicates
     indices = np.fromiter(islice(chosen, MOST_COUNTS // len(map) + 1), np.int64)
     if indices.size * len(map) > MOST_COUNTS:
@@ -64,11 +69,11 @@ def replicate_counts(
 
 
 def replicate_outcomes(
-    evidence: Evidence, alternative: str | None, where: Where, *, regions: bool
+    evidence: Evidence, named: Where, where: Where | None, *, regions: bool
 ) -> "xr.Dataset":
     import xarray as xr
 
-    entry = _chosen(evidence, alternative, where, "method", "alternative", "cases", "relative_risk")
+    entry = _chosen(evidence, named, where, "method", "alternative", "cases", "relative_risk")
     parts = []
     for replicates, outcomes in evidence.reader.outcomes(entry.number):
         variables = {

@@ -80,6 +80,13 @@ def to_frame(parts: Labelled) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
+def check_array_size(shape: Sequence[int]) -> None:
+    if math.prod(shape) > _MOST_ARRAY_CELLS:
+        raise InputError(
+            "this measure is too large for an array. Select with `where`, or use Results.table()."
+        )
+
+
 def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> "xr.Dataset":
     """NaN marks the combinations that the study does not have, and keys that do not apply."""
     import xarray as xr
@@ -93,10 +100,7 @@ def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> "xr.Dataset":
         for name in dimensions
     }
     shape = [len(levels) for _, levels in factors.values()]
-    if math.prod(shape) > _MOST_ARRAY_CELLS:
-        raise InputError(
-            "this measure is too large for an array. Select with `where`, or use Results.table()."
-        )
+    check_array_size(shape)
     variables = {}
     for name in frame.columns.difference(dimensions, sort=False):
         counted = name in ("replicates", "averaged")

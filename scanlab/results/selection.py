@@ -25,11 +25,20 @@ def column_named(key: str, columns: Collection[str], option: str) -> str:
     raise InputError(f"{option}: {key!r} is not a key of these rows. {suggest(key, columns)}")
 
 
+def by_column(where: Where | None, columns: Collection[str]) -> dict[str, Any]:
+    if not isinstance(where, Mapping | None):
+        raise InputError(f"where should be a dict, such as {{'size': 4}}, not {where!r}.")
+    return {column_named(key, columns, "where"): value for key, value in (where or {}).items()}
+
+
 def _equal(label: Any, value: Any) -> bool:
     """A value may be text, as it is on the command line."""
-    if value is None or pd.isna(label):
-        return value is None and bool(pd.isna(label))
-    if not isinstance(label, str | bool):
+    is_missing = bool(pd.isna(value)) or value == ""
+    if is_missing or pd.isna(label):
+        return is_missing and bool(pd.isna(label) or label == "")
+    if isinstance(label, bool):
+        return spelled(label) == spelled(value).lower()
+    if not isinstance(label, str):
         with suppress(TypeError, ValueError):
             return bool(label == float(value))
     return spelled(label) == spelled(value)
@@ -58,7 +67,7 @@ class Selection:
     ) -> None:
         """`columns` label the rows of the whole table."""
         self.columns = list(columns)
-        self._where = {column_named(k, columns, "where"): v for k, v in (where or {}).items()}
+        self._where = by_column(where, columns)
         keys = [over] if isinstance(over, str) else over or ()
         self.over = list(dict.fromkeys(column_named(key, columns, "over") for key in keys))
         self._met: set[str] = set()

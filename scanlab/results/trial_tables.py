@@ -158,16 +158,26 @@ def comparison(
     return found if interval else found.drop(columns=["lower", "upper"], errors="ignore")
 
 
+def _method_pairs(methods: pd.DataFrame, selection: Selection) -> Ints:
+    """[pair, 2] each method with those after it in the study, and any others that are asked for."""
+    rivals = methods.rename(columns=rows.versus_column)
+    first, second = selection.passing(methods), selection.passing(rivals)
+    allowed = np.outer(first, second)
+    averaged = pd.concat([methods, rivals], axis=1).filter(selection.over)
+    if len(averaged.columns):
+        # A mean takes every pair both ways round, so that it is a difference of mean powers.
+        return np.argwhere(allowed & ~np.diag(averaged.isna().all(axis=1).to_numpy()))
+    pairs = np.triu(allowed, 1)
+    if not (pairs.any() and (first.all() or second.all())):
+        pairs |= allowed & ~allowed.T
+    return np.argwhere(pairs)
+
+
 def _pairs(evidence: Evidence, selection: Selection, entries: Ints) -> tuple[Ints, Ints]:
-    """Each method with those after it in the study; or with those before, if only they will do."""
     ledger = evidence.ledger
     entries = entries[selection.passing(rows.scenario_frame(ledger, entries))]
     _, examples, method = np.unique(ledger.method_of[entries], True, True)
-    methods = rows.method_frame(ledger, entries[examples])
-    allowed = np.outer(
-        selection.passing(methods), selection.passing(methods.rename(columns=rows.versus_column))
-    )
-    pairs = np.argwhere(np.triu(allowed, 1) if np.triu(allowed, 1).any() else np.tril(allowed, -1))
+    pairs = _method_pairs(rows.method_frame(ledger, entries[examples]), selection)
     scenarios, scenario = np.unique(ledger.entries["scenario"][entries], return_inverse=True)
     if (count := scenarios.size * len(pairs)) > estimation.MOST_ROWS:
         raise estimation.too_long(count)

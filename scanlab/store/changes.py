@@ -1,12 +1,12 @@
 """Names keep their meaning in a store. A sweep may grow, but a definition may not change."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from scanlab.study.columns import SETTINGS
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.method_sweep import PLUGIN_OPTION, setting
-from scanlab.study.naming import phrase
 from scanlab.study.scenario import Scenario
 
 Definitions = dict[str, dict[str, Any]]  # what each name stands for
@@ -54,7 +54,9 @@ def _of_method(method: MethodRecord) -> Iterator[tuple[str, dict[str, Any]]]:
         varying = {*method.swept, *_DERIVED, "options"}
         keys = method.definition | own
         yield f"methods.{method.name}", {k: v for k, v in keys.items() if k not in varying}
-    yield phrase(f"methods.{method.name}", _exactly(method.swept)), method.definition
+    # As text, because a plugin may well treat 1 and 1.0 differently.
+    options = {"options": json.dumps(method.definition.get("options", {}), sort_keys=True)}
+    yield _step(f"methods.{method.name}", method.swept), method.definition | options
 
 
 def _of_alternative(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -63,14 +65,16 @@ def _of_alternative(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     if swept := {key: place.get(key) for key in scenario.swept if key != "local_power"}:
         yield name, {key: "swept" if key in swept else place[key] for key in place}
     data = {"datasets": scenario.datasets} if scenario.datasets else {}
-    yield phrase(name, _exactly(swept)), {"regions": [each.regions for each in clusters]} | data
+    yield _step(name, swept), {"regions": [each.regions for each in clusters]} | data
     if len(clusters) > 1:
         risks = [cluster.relative_risk for cluster in clusters]
         yield f"{name} at {scenario.relative_risk!r}", {"relative_risk": risks}
 
 
-def _exactly(swept: Mapping[str, Any]) -> dict[str, str]:
-    return {key: repr(value) for key, value in swept.items()}
+def _step(name: str, swept: Mapping[str, Any]) -> str:
+    """The same for two steps whose rows would have the same labels."""
+    values = (f"{key} = {str(value).removesuffix('.0')}" for key, value in swept.items())
+    return f"{name}[{', '.join(values)}]" if swept else name
 
 
 def first_change(before: Definitions, after: Definitions) -> str | None:

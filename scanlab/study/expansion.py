@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Expansion:
         self._study, self._map, self._whole = study, map, math.fsum(map.baseline)
         self._amounts = study.cases.amounts if study.cases else ()
         self._outside: list[str] = []  # of null.totals
-        self._read: dict[object, tuple[str, Ints]] = {}
+        self._read: dict[Path, tuple[str, Ints]] = {}
         self.datasets: dict[str, Ints] = {}  # the user's counts, by their digest
         self.trials: list[Trial] = []
         self._check_cases()
@@ -102,6 +103,7 @@ class Expansion:
         if alternative.local_power:
             yield from self._by_local_power(name, alternative.local_power, places)
             return
+        self._refuse_repeated_files(places)
         risks = _risks(alternative)
         longest = max(risks, key=len)  # which labels the steps
         for place in places:
@@ -111,6 +113,20 @@ class Expansion:
                     yield self._supplied(place, labels)
                 else:
                     yield from (self._simulated(amount, labels) for amount in self._amounts)
+
+    def _refuse_repeated_files(self, places: list[Place]) -> None:
+        seen: dict[str, Path] = {}
+        for file in dict.fromkeys(place.datasets for place in places if place.datasets):
+            if (twin := seen.setdefault(self._file(file)[0], file)) != file:
+                raise InputError(f"datasets: {file} holds the same data sets as {twin}.")
+
+    def _file(self, path: Path) -> tuple[str, Ints]:
+        """The digest of its counts, and their totals."""
+        if path not in self._read:
+            counts = read_datasets(path, self._map, bernoulli=self._study.model == "bernoulli")
+            self._read[path] = digest_of(counts), counts.sum(axis=1)
+            self.datasets[self._read[path][0]] = counts
+        return self._read[path]
 
     def _by_local_power(
         self, name: str, powers: tuple[float, ...], places: list[Place]
@@ -179,11 +195,7 @@ class Expansion:
     def _supplied(self, place: Place, labels: dict[str, Any]) -> Trial:
         study = self._study
         assert place.datasets is not None
-        if place.datasets not in self._read:
-            counts = read_datasets(place.datasets, self._map, bernoulli=study.model == "bernoulli")
-            self._read[place.datasets] = digest_of(counts), counts.sum(axis=1)
-            self.datasets[self._read[place.datasets][0]] = counts
-        digest, totals = self._read[place.datasets]
+        digest, totals = self._file(place.datasets)
         fewest, most, mean = int(totals.min()), int(totals.max()), round(float(totals.mean()), 1)
         scenario = Scenario(
             role="trial",

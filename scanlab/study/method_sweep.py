@@ -11,7 +11,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationError
 
 from scanlab.methods.options import MethodOptions, file_named
 from scanlab.schema import explain, is_list
-from scanlab.study.naming import phrase, short_names
+from scanlab.study.naming import phrase, short_names, spelled
 
 MOST_METHODS = 1000
 PLUGIN_OPTION = "options."  # before a swept key that is the plugin's own
@@ -90,7 +90,7 @@ def _method(fixed: Mapping[str, Any], swept: Mapping[str, Any]) -> MethodOptions
 def _labels(key: str, values: list[Any]) -> list[Any]:
     labels = [json.dumps(each) if isinstance(each, list | dict) else each for each in values]
     for place, label in enumerate(labels):
-        if label in labels[:place]:
+        if any(label == each or spelled(label) == spelled(each) for each in labels[:place]):
             raise ValueError(f"{_as_written(key)}: {label!r} is listed twice.")
     return short_names(labels) if any(file_named(key, each) for each in labels) else labels
 

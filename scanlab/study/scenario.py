@@ -48,8 +48,11 @@ class Scenario(Record):
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """Two centres may give the same regions, and so the same `key`. This tells them apart."""
-        return (self.key, *(self.settings.get(name) for name in self.swept))
+        """Two centres may give the same regions, and so the same `key`. This tells them apart.
+
+        A file is known by its contents, which are in the key, and not by its name.
+        """
+        return (self.key, *(self.settings.get(name) for name in self.swept if name != "datasets"))
 
     @cached_property
     def stream(self) -> int:
