@@ -78,7 +78,7 @@ def test_the_error_of_a_mean_is_that_of_a_plain_loop(wide_results):
     assert mean.mcse == pytest.approx(math.sqrt(of_trials + of_nulls))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_errors_of_means_match_their_spread_over_studies(tmp_path):
     """Each mean is ruled by something that its terms share, and plain pooling would fail."""
     where = {"size": 2, "relative_risk": 2}

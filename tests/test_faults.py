@@ -226,7 +226,7 @@ def test_a_damaged_chunk_is_found_left_out_and_recomputed(
         "region/c.0",
     ],
 )
-@pytest.mark.parametrize("damage", ["truncated", "deleted"])
+@pytest.mark.parametrize("damage", ["truncated", pytest.param("deleted", marks=pytest.mark.long)])
 @pytest.mark.slow
 def test_a_damaged_map_or_manifest_is_restored(finished, cli, assert_resumes, pattern, damage):
     DAMAGE[damage](next(finished.glob(pattern)))

@@ -117,7 +117,9 @@ def alike(rng, size, mean, correlation):
     return mean + math.sqrt(correlation) * rng.normal(size=size) + own
 
 
-@pytest.mark.parametrize("correlation", [0.7, *(pytest.param(n, marks=SLOW) for n in (0, 0.97))])
+@pytest.mark.parametrize(
+    "correlation", [0.7, pytest.param(0.97, marks=SLOW), pytest.param(0, marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize(
     ("trials", "nulls"),
     [(5000, 999), *(pytest.param(*n, marks=SLOW) for n in [(40, 999), (1000, 99)])],

@@ -129,7 +129,7 @@ def any_study(rng):
 
 @pytest.mark.parametrize(
     "seed",
-    [pytest.param(n, marks=pytest.mark.slow if n < 4 else pytest.mark.long) for n in range(40)],
+    [pytest.param(n, marks=pytest.mark.slow if n < 2 else pytest.mark.long) for n in range(40)],
 )
 def test_any_study_has_a_report_with_short_tables(tmp_path, seed):
     results = run_here(any_study(np.random.default_rng(seed)), tmp_path / "s.zarr")
