@@ -124,7 +124,8 @@ class Listings:
 
 def _narrowed(frame: pd.DataFrame, labels: int, caption: str) -> tuple[pd.DataFrame, str]:
     """Those of the first so many columns that have one value go into the caption."""
-    same = [name for name in frame.columns[:labels] if frame[name].nunique(dropna=False) == 1]
+    movable = frame.columns[:labels].difference(["Method", "Versus"], sort=False)
+    same = [name for name in movable if frame[name].nunique(dropna=False) == 1]
     values = "; ".join(f"{name} {spelled(frame[name].tolist()[0])}" for name in same)
     return frame.drop(columns=same), caption + f" In every row: {values}." * bool(same)
 
