@@ -9,7 +9,8 @@ from pathlib import Path
 from timing import SCANLAB, compile_kernels, processor, run_command, seconds_per_replicate, watched
 
 import scanlab
-from scanlab.maps.grid import grid
+from scanlab.maps.catalogue.grid import grid
+from scanlab.maps.map import Map
 from scanlab.windows.bounds import Bounds
 from scanlab.windows.registry import list_zones
 
@@ -36,7 +37,7 @@ methods.scan = { window = "flexible", max_regions = 30 }
 def growth() -> None:
     for side, replicates in ((25, 1_000_000), (25, 10_000_000), (79, 1_000_000)):
         study = GRID.format(side=side, cases=side**2)
-        zones = len(list_zones("circular", grid(side, side), Bounds(max_regions=100)))
+        zones = len(list_zones("circular", Map.of(grid(side, side)), Bounds(max_regions=100)))
         compile_kernels(study)
         seconds = seconds_per_replicate(study, "null.replicates", 999, replicates)
         size = f"{side**2:,} regions, {zones:,} zones, {replicates:,} replicates"

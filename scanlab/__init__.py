@@ -3,22 +3,41 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from scanlab.errors import InputError, UnfinishedError
+from scanlab.errors import CheckError, InputError, UnfinishedError
 
 if TYPE_CHECKING:
     from scanlab.api import detect, open, run
+    from scanlab.checks.generators import check_generator
+    from scanlab.checks.measures import check_measure
+    from scanlab.checks.methods import check_method
     from scanlab.maps.map import Map
     from scanlab.report.results import Results
     from scanlab.study.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Map", "Results", "Study", "UnfinishedError", "detect", "open", "run"]
+__all__ = [
+    "CheckError",
+    "InputError",
+    "Map",
+    "Results",
+    "Study",
+    "UnfinishedError",
+    "check_generator",
+    "check_measure",
+    "check_method",
+    "detect",
+    "open",
+    "run",
+]
 
 # Imported on first use, so that `scanlab --help` does not wait for numba and Dask.
 _HOMES = {
     "Map": "scanlab.maps.map",
     "Results": "scanlab.report.results",
     "Study": "scanlab.study.study",
+    "check_generator": "scanlab.checks.generators",
+    "check_measure": "scanlab.checks.measures",
+    "check_method": "scanlab.checks.methods",
     "detect": "scanlab.api",
     "open": "scanlab.api",
     "run": "scanlab.api",

@@ -1,6 +1,7 @@
 """The functions that users call."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,6 +18,7 @@ from scanlab.results.evidence import Evidence
 from scanlab.store.nodes import Nodes
 from scanlab.study.naming import slug
 from scanlab.study.study import Study
+from scanlab.usercode import r_process
 
 _SECONDS_WORTH_WORKERS = 8
 
@@ -111,13 +113,16 @@ def detect_on_map(
     elsewhere = any(
         each is not None for each in (resources.client, resources.scheduler, resources.cluster)
     )
-    with TemporaryDirectory(
-        prefix=".scanlab-", dir="." if elsewhere and not store else None
-    ) as folder:
+    with ExitStack() as cleanup:
+        parent = "." if elsewhere and not store else None
+        folder = cleanup.enter_context(TemporaryDirectory(prefix=".scanlab-", dir=parent))
         workload = Workload.assess(study, Nodes(str(store or folder)), observed=True)
-        if elsewhere or resources.workers or workload.rough_seconds > _SECONDS_WORTH_WORKERS:
+        cleanup.callback(r_process.stop_all)
+        plan, has_nulls = workload.plan, bool(workload.stocks)
+        is_large = workload.rough_seconds > _SECONDS_WORTH_WORKERS
+        if has_nulls and (elsewhere or resources.workers or is_large):
             execute(workload, resources)
-        else:
+        elif has_nulls:
             execute_here(workload)
-        evidence, map = Evidence(workload.nodes), workload.plan.map
-        return map, detection_tables(evidence, map, tables)
+        evidence = Evidence(workload.nodes) if has_nulls else None
+        return plan.map, detection_tables(evidence, plan, tables)

@@ -12,12 +12,24 @@ class InputError(ValueError):
     """Something the user supplied is wrong. The message says what, and how to mend it."""
 
 
+class CheckError(AssertionError):
+    """A generator, a method or a measure does not keep to its protocol."""
+
+
 class UnfinishedError(RuntimeError):
     """A run ended with work left. What was finished is in the store."""
 
 
-class MethodError(UnfinishedError):
-    """A method failed on one data set."""
+class ReplicateError(UnfinishedError):
+    """One data set could not be made or analysed. The message says which."""
+
+
+class MethodError(ReplicateError):
+    """A method failed on it."""
+
+
+class GeneratorError(ReplicateError):
+    """A generator failed on it."""
 
 
 def printable(text: str) -> str:

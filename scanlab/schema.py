@@ -3,7 +3,8 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -16,6 +17,7 @@ from pydantic import (
     Field,
     Tag,
     ValidationError,
+    create_model,
     model_validator,
 )
 
@@ -23,6 +25,8 @@ from scanlab.errors import InputError, printable, suggest
 from scanlab.readers.text import UNDECODED, read_text
 
 T = TypeVar("T")
+
+OWN_OPTION = "options."  # before a swept key that is a keyword of a user's function
 
 
 class Table(BaseModel):
@@ -87,11 +91,67 @@ Several = Annotated[
     tuple[T, ...], BeforeValidator(_as_list), AfterValidator(_distinct), _OneOrList()
 ]
 _ONE, _LIST = "<one>", "<list>"
+
+
+class Sweep(tuple[Any, ...]):
+    """Values that are taken in turn."""
+
+
+def as_sweep(values: Iterable[Any]) -> Sweep:
+    return Sweep(_distinct(tuple(values)))
+
+
 # The same, where one value stays as it is and a list of any length is a sweep.
 Swept = Annotated[
-    Annotated[T, Tag(_ONE)] | Annotated[tuple[T, ...], AfterValidator(_distinct), Tag(_LIST)],
+    Annotated[T, Tag(_ONE)] | Annotated[tuple[T, ...], AfterValidator(as_sweep), Tag(_LIST)],
     Discriminator(lambda value: _LIST if is_list(value) else _ONE),
 ]
+
+
+# The same, where values may repeat.
+Listed = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+
+
+@dataclass(frozen=True)
+class NamesFile:
+    """Marks a key whose value may begin with a path, which `path_in` picks out."""
+
+    path_in: Callable[[str], str | None] = str
+
+
+def file_named(table: type[Table], key: str, value: Any) -> str | None:
+    """The path with which the value of a table's key begins, if it does."""
+    marks = table.model_fields[key].metadata if key in table.model_fields else ()
+    mark = next((each for each in marks if isinstance(each, NamesFile)), None)
+    return mark.path_in(value) if mark and isinstance(value, str) else None
+
+
+def united(name: str, tables: Iterable[type[Table]]) -> Any:
+    """A table that has the keys of all these, and is an instance of each."""
+    distinct = list(dict.fromkeys(tables))[::-1]
+    leaves = [t for t in distinct if not any(u is not t and issubclass(u, t) for u in distinct)]
+    return create_model(name, __base__=tuple(leaves))
+
+
+def given_keys(table: Table) -> list[str]:
+    """Those that are not at their defaults."""
+    fields = type(table).model_fields
+    defaults = {key: fields[key].get_default(call_default_factory=True) for key in fields}
+    return [
+        key
+        for key, value in table
+        if (value is not None if defaults[key] is None else value != defaults[key])
+    ]
+
+
+def owners(key: str, tables: Mapping[str, type[Table]]) -> list[str]:
+    return [name for name, table in tables.items() if key in table.model_fields]
+
+
+class Record(BaseModel):
+    """Something that scanlab works out and keeps in the store."""
+
+    model_config = ConfigDict(frozen=True)
 
 
 def one_of(name: str, choices: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """Small maps, studies and commands that many tests use."""
 
 import json
+import shutil
 import subprocess
 import sys
 import warnings
@@ -11,16 +12,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import scanlab
 from scanlab import api
 from scanlab.execution.resources import Resources
 from scanlab.execution.runner import execute_here
-from scanlab.maps.catalogue import CATALOGUE
-from scanlab.maps.downloads import on_disk
-from scanlab.methods.analysis import method_class
-from scanlab.methods.options import MethodOptions
+from scanlab.maps.catalogue.downloads import on_disk
+from scanlab.maps.catalogue.registry import CATALOGUE
+from scanlab.methods.options import MethodOptions, method_class
 from scanlab.methods.registry import STATISTICS
+from scanlab.study.map_source import MapSource
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import build_method
 
@@ -162,3 +164,28 @@ def skip_without(*maps):
 def catalogue_map(name):
     skip_without(name)
     return scanlab.Map.from_catalogue(name)
+
+
+def grid(rows, columns):
+    return MapSource(name="grid", rows=rows, columns=columns).load()
+
+
+def assert_fits(values, cdf):
+    """Pearson's test of whole numbers, in classes that expect 20 or more, at the level of `Z`."""
+    edges = np.unique(np.quantile(values, [0.001, *np.linspace(0.01, 0.99, 50), 0.999]).round())
+    edges = np.union1d(edges, edges[:1] - 1)
+    below = np.asarray(cdf(edges)) * values.size
+    assert not ((values <= edges[0]).any() and below[0] == 0)
+    edges, below = (each[(below >= 20) & (below <= values.size - 20)] for each in (edges, below))
+    if not edges.size:  # one value is all but certain
+        mode = np.median(values)
+        assert (cdf(mode) - cdf(mode - 1)) * values.size > values.size - 40 < (values == mode).sum()
+        return
+    observed = np.bincount(np.searchsorted(edges, values), minlength=edges.size + 1)
+    expected = np.diff([0, *below, values.size])
+    assert stats.chisquare(observed, expected).pvalue > 2 * stats.norm.sf(Z)
+
+
+def skip_without_r():
+    if shutil.which("Rscript") is None:
+        pytest.skip("needs R")

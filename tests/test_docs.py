@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -15,9 +16,11 @@ import scanlab
 from scanlab.bundled import bundled
 from scanlab.results.registry import MEASURES
 from scanlab.schema import json_schema
+from tests.helpers import skip_without_r
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
+GALLERY = ROOT / "docs" / "gallery.md"
 
 
 def blocks(page):
@@ -31,7 +34,9 @@ def keys_of(schema):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page != GALLERY], ids=lambda p: p.stem
+)
 def test_the_examples_run(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     programs = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
@@ -47,6 +52,27 @@ def test_the_examples_run(page, tmp_path):
             done = subprocess.run([*programs[language], text], capture_output=True, **options)
             assert done.returncode == 0, done.stderr
             assert done.stdout
+
+
+def test_the_gallery_shows_the_bundled_studies_and_they_are_short():
+    folder, names = ROOT / "studies" / "gallery", set()
+    for _, remark, text in blocks(GALLERY):
+        kind, _, name = remark.partition("=")
+        assert len(text.splitlines()) <= 20
+        if kind == "file":
+            assert text == (folder / name).read_text("utf-8")
+        else:
+            names.add(f"gallery/{name}")
+    assert len(names) == 6
+    assert names == {name for name in bundled("studies") if name.startswith("gallery/")}
+
+
+@pytest.mark.slow
+def test_the_gallery_runs(client, tmp_path, monkeypatch):
+    skip_without_r()
+    monkeypatch.chdir(tmp_path)
+    figures = runpy.run_path(str(GALLERY.with_suffix("") / "draw.py"))["figures"]
+    assert [image[1:4] for _, image in figures(client, replicates=30)] == [b"PNG"] * 6
 
 
 def test_the_schema_is_current_and_accepts_every_bundled_study():

@@ -8,7 +8,7 @@ import signal
 import sys
 
 from scanlab.cli.commands import app
-from scanlab.errors import RESUME, InputError, UnfinishedError
+from scanlab.errors import RESUME, CheckError, InputError, UnfinishedError
 
 
 class _Terminated(BaseException):
@@ -39,7 +39,7 @@ def main() -> None:
     except InputError as error:
         log.error("Error: %s", error)
         sys.exit(2)
-    except UnfinishedError as error:
+    except (UnfinishedError, CheckError) as error:
         log.error("%s", error)
         sys.exit(1)
     except _Terminated:

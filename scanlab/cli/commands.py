@@ -24,6 +24,7 @@ from scanlab.cli.arguments import (
     overrides,
     resumable,
 )
+from scanlab.cli.measure_flags import TableCommand
 
 log = logging.getLogger(__name__)
 
@@ -107,6 +108,19 @@ def run(
 
 
 @app.command()
+def check(study: StudyName, settings: Settings = None) -> None:
+    """Try the study's generators and methods against their protocols. Nothing is stored."""
+    from scanlab.checks.generators import check_generators
+    from scanlab.checks.methods import check_methods
+    from scanlab.errors import printable
+
+    loaded = scanlab.Study.from_file(study, overrides=overrides(settings)[0])
+    for kind, battery in (("generator", check_generators), ("method", check_methods)):
+        for name, passed in battery(loaded).items():
+            print(printable(f"The {kind} {name!r} passes {len(passed)} checks."), flush=True)
+
+
+@app.command()
 def status(
     store: Store,
     verify: Annotated[bool, Option("--verify", help="Check every chunk's checksum.")] = False,
@@ -123,7 +137,7 @@ def status(
     raise Exit(int(not found.is_complete))
 
 
-@app.command()
+@app.command(cls=TableCommand)
 def table(
     context: Context,
     store: Store,
@@ -136,38 +150,14 @@ def table(
         list[str] | None, Option(metavar="KEY", help="Average over a key, such as centre.")
     ] = None,
     alpha: Annotated[list[float] | None, Option(help="Levels in place of the study's.")] = None,
-    w_minus: Annotated[str | None, Option(help="Penalty per missed region. Default 1/s.")] = None,
-    w_plus: Annotated[str | None, Option(help="Penalty per false region. Default w-minus.")] = None,
-    r: Annotated[list[float] | None, Option("--r", help="Where to evaluate the profile.")] = None,
-    prior: Annotated[
-        tuple[float, float] | None, Option(help="Beta prior for profile-area.")
-    ] = None,
-    cost_minus: Annotated[float | None, Option(help="Cost per missed region. Default 1.")] = None,
-    cost_plus: Annotated[float | None, Option(help="Cost per false region. Default 1.")] = None,
-    located: Annotated[bool | None, Option("--located", help="Compare located power.")] = None,
-    interval: Annotated[
-        bool | None, Option("--interval", help="Add a comparison's 95% interval.")
-    ] = None,
-    radius: Annotated[list[float] | None, Option(help="For cluster-power-map.")] = None,
-    relative_risk: Annotated[float | None, Option(help="For cluster-power-map.")] = None,
-    rank: Annotated[list[int] | None, Option(help="For gumbel-quantiles; 1 is the worst.")] = None,
-    fit_size: Annotated[list[int] | None, Option(help="Replicates per attained-alpha fit.")] = None,
-    fits: Annotated[int | None, Option(help="The most fits for attained-alpha.")] = None,
-    target_se: Annotated[float | None, Option(help="For replicates-needed. Default 0.005.")] = None,
-    target_power: Annotated[float | None, Option(help="For risk-for-power. Default 0.8.")] = None,
 ) -> None:
     """Print a measure, with Monte Carlo standard errors."""
     from scanlab.report.formats import FORMATS
 
-    # Every other parameter is an option of some measure.
-    given = {
-        name: value
-        for name, value in context.params.items()
-        if name not in ("store", "measure", "format", "alpha", "where")
-        and value not in (None, (), [])
-    }
     results = scanlab.Results(store, alpha=alpha)
-    print(FORMATS[format](results.table(measure, where=conditions(where), **given)))
+    print(
+        FORMATS[format](results.table(measure, where=conditions(where), over=over, **context.obj))
+    )
 
 
 @app.command()
@@ -184,7 +174,9 @@ def report(
 @app.command()
 def export(
     store: Store,
-    alternative: Annotated[str | None, Option(help="By default the null.")] = None,
+    alternative: Annotated[
+        str | None, Option(help="By default the null; `null` for the trials with no cluster.")
+    ] = None,
     relative_risk: Annotated[float | None, Option(help="If there are several.")] = None,
     cases: Annotated[float | None, Option(help="If there are several.")] = None,
     where: Conditions = None,
@@ -285,7 +277,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download catalogue maps for offline use."""
-    from scanlab.maps import catalogue
+    from scanlab.maps.catalogue import registry as catalogue
 
     for path in catalogue.fetch(maps or catalogue.CATALOGUE, to):
         print(path)
@@ -293,7 +285,7 @@ def fetch(
 
 @app.command("list")
 def list_command() -> None:
-    """List bundled studies, maps, cluster configs and measures."""
+    """List bundled studies, maps, cluster configs, generators, statistics and measures."""
     from scanlab.papers.printed import PAPERS, load_printed
     from scanlab.report.inventory import inventory
 

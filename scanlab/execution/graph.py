@@ -8,17 +8,18 @@ import errno
 import logging
 import time
 from contextlib import suppress
-from itertools import islice
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future
 
-from scanlab.errors import RESUME, MethodError, UnfinishedError
+from scanlab.errors import RESUME, ReplicateError, UnfinishedError
+from scanlab.execution.bundling import Bundle, Bundler
 from scanlab.execution.checks import check_scheduler, check_workers
 from scanlab.execution.progress import Progress
-from scanlab.execution.task import Task, compute_chunk
-from scanlab.execution.workload import Effort, Workload
+from scanlab.execution.task import Done, Task, compute_chunks
+from scanlab.execution.workload import Workload
 from scanlab.redaction import described
 from scanlab.store import failures
 
@@ -32,17 +33,24 @@ _SECONDS_BETWEEN_REMINDERS = 300.0
 
 class Feeder:
     def __init__(
-        self, workload: Workload, client: Client, progress: Progress, most_workers: int
+        self,
+        workload: Workload,
+        client: Client,
+        progress: Progress,
+        most_workers: int,
+        failed: dict[object, str],
+        notes: set[str],
     ) -> None:
+        """It adds to the errors of the tasks that have `failed`, and to the `notes` given."""
         self._workload, self._client, self._progress = workload, client, progress
-        self._waiting = workload.tasks()
-        self._running: dict[Future[int], tuple[Task, Effort]] = {}
-        self._ended: SimpleQueue[Future[int]] = SimpleQueue()
-        self._calibrations: dict[str, list[Future[int]]] = {}  # by series
+        self._failed, self._notes = failed, notes
+        self._waiting = Bundler(each for each in workload.tasks() if each[0].name not in failed)
+        self._running: dict[Future[Done], Bundle] = {}
+        self._ended: SimpleQueue[Future[Done]] = SimpleQueue()
+        self._calibrations: dict[str, list[Future[Done]]] = {}  # by series
         self._threads: dict[str, int] = {}  # by checked worker
         self._most_workers = most_workers
         self._last_roll_call = self._last_reminder = -float("inf")
-        self.failed: list[str] = []
 
     def run(self, deadline: float) -> None:
         try:
@@ -80,31 +88,51 @@ class Feeder:
         """Submit tasks until the window is full, and tell whether any is left to wait for."""
         # Counting workers yet to come is what lets an adaptive deployment see the need for them.
         window = _TASKS_A_THREAD * max(sum(self._threads.values()), self._most_workers)
-        for task, effort in islice(self._waiting, max(window - len(self._running), 0)):
+        while len(self._running) < window and (bundle := self._waiting.take()):
+            task, *_ = tasks = [task for task, _ in bundle]
             calibration = task.recipes[0].calibration
             needs = self._calibrations.get(calibration.series.key, []) if calibration else []
-            future = self._client.submit(compute_chunk, task, *needs, pure=False, retries=RETRIES)
+            retries = RETRIES if len(tasks) == 1 else 0
+            work = partial(compute_chunks, tasks)
+            future = self._client.submit(work, *needs, pure=False, retries=retries)
             if task.series[0].role == "calibration":
                 self._calibrations.setdefault(task.series[0].key, []).append(future)
-            self._running[future] = task, effort
+            self._running[future] = bundle
             future.add_done_callback(self._ended.put)
         return bool(self._running)
 
-    def _settle(self, future: Future[int]) -> None:
-        task, effort = self._running.pop(future)
+    def _settle(self, future: Future[Done]) -> None:
+        bundle = self._running.pop(future)
         if future.cancelled():
             raise ConnectionError("it dropped a task")
         if future.status != "error":
-            self._progress.advance(*effort)
+            self._take_in(bundle, future.result())
             return
-        error: Any = future.exception()
+        if len(bundle) > 1:
+            self._waiting.undo(bundle)
+        else:
+            self._record_failure(bundle[0][0], future.exception())
+
+    def _take_in(self, bundle: Bundle, done: Done) -> None:
+        self._waiting.took(bundle, done.seconds)
+        for _, effort in bundle:
+            self._progress.advance(*effort)
+        for note in sorted(done.notes - self._notes):
+            log.warning("%s", note)
+        self._notes |= done.notes
+
+    def _record_failure(self, task: Task, error: Any) -> None:
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             raise UnfinishedError(f"The store's disk is full. Make room. {RESUME}")
-        # A method's error names the very scenario.
-        named = isinstance(error, MethodError)
-        self.failed.append(str(error) if named else f"{task.label}: {described(error)}")
-        if len(self.failed) == 1:
-            log.warning("A chunk failed, and the rest go on. %s", self.failed[0])
+        named = isinstance(error, ReplicateError)  # with the very scenario
+        self._failed[task.name] = str(error) if named else f"{task.label}: {described(error)}"
+        if len(self._failed) == 1:
+            log.warning("A chunk failed, and the rest go on. %s", self._failed[task.name])
         with suppress(OSError):  # the store may be the very thing that is failing
             for series in task.series:
-                failures.record(self._workload.nodes, series, task.spot, described(error))
+                failures.record(
+                    self._workload.nodes,
+                    series,
+                    task.spot,
+                    str(error) if named else described(error),
+                )

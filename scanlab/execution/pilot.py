@@ -8,12 +8,13 @@ from functools import partial
 from scanlab.errors import MethodError
 from scanlab.execution.simulation import Stretch, block_size, simulate
 from scanlab.execution.workload import Workload
-from scanlab.methods.method import Method
+from scanlab.methods.protocol.method import Method
 from scanlab.methods.team import Team
 from scanlab.store.series import Series
 from scanlab.store.survey import Stock
 from scanlab.study.plan import build_method
 from scanlab.study.scenario import Scenario
+from scanlab.usercode import r_process
 
 _SECONDS_IN_ALL = 4.0
 _SECONDS_TO_STORE_A_CHUNK = 0.03
@@ -26,7 +27,7 @@ def predicted_seconds(workload: Workload) -> float:
     for crew in workload.crews:
         methods = tuple(stock.series.method for stock in crew)
         scenario = _scenarios(workload, crew)[0]
-        kinds[methods, scenario.role, bool(scenario.clusters)].append(crew)
+        kinds[methods, scenario.role, scenario.has_truth, scenario.generator].append(crew)
     seconds = _SECONDS_TO_STORE_A_CHUNK * workload.task_count
     for crews in kinds.values():
         data_sets = sum(max(int(stock.lacking.sum()) for stock in crew) for crew in crews)
@@ -56,6 +57,8 @@ def _pace(workload: Workload, crew: list[Stock], allowed: float) -> float:
     except MethodError as error:
         method = workload.plan.methods[series.method]
         raise MethodError(f"{scenarios[0].label}, method {method.label}: {error}") from None
+    finally:
+        r_process.stop_all()
 
 
 def _attempt(
@@ -63,7 +66,7 @@ def _attempt(
 ) -> None:
     starts = zip(scenarios, range(0, replicates, length), strict=False)
     block = [Stretch(0, each, range(min(length, replicates - start))) for each, start in starts]
-    simulate(team, block, workload.plan.datasets.get(scenarios[0].datasets or ""))
+    simulate(team, block, workload.plan.source)
 
 
 def _method(workload: Workload, series: Series) -> Method:
@@ -71,7 +74,7 @@ def _method(workload: Workload, series: Series) -> Method:
     if needed := workload.ledger.calibration_of(series):
         team = Team([_method(workload, needed.series)], "calibration")
         block = [Stretch(0, needed.scenario, range(_CALIBRATION_REPLICATES))]
-        (calibration,) = simulate(team, block, None)
+        (calibration,) = simulate(team, block, plan.source)
     return build_method(
         plan.methods[series.method], plan.map, plan.prepared[series.method], calibration
     )

@@ -3,9 +3,8 @@
 import errno
 import logging
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cached_property
 from typing import Any
 
 from scanlab.errors import RESUME, InputError, UnfinishedError, listing
@@ -14,6 +13,10 @@ from scanlab.execution.resources import Resources
 from scanlab.execution.task import compute_chunk
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
+from scanlab.study.expansion import Trial
+from scanlab.study.plan import Plan
+from scanlab.usercode import r_process
+from scanlab.usercode.sources import is_r
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +32,7 @@ def _ready_the_store(workload: Workload) -> None:
 
 
 def execute_here(workload: Workload) -> None:
-    """In this process: for nulls at a fixed total that would be over before workers had started."""
+    """In this process: for nulls that would be over before workers had started. One round only."""
     _ready_the_store(workload)
     for task, _ in workload.tasks():
         compute_chunk(task)
@@ -38,48 +41,99 @@ def execute_here(workload: Workload) -> None:
 def execute(workload: Workload, resources: Resources) -> None:
     """Raises `UnfinishedError` if any of the work is left.
 
-    Where the total varies there are two rounds, since the first nulls tell which others are needed.
+    There are up to three rounds. Some generators' trials tell which totals need nulls, and where
+    the total varies the first nulls tell which others are needed.
     """
     _ready_the_store(workload)
     log.info(f"{_to_do(workload)}; {workload.replicates_done:,} are already in the store.")
-    most_tasks = workload.task_count + math.ceil(workload.possible_nulls.seconds)
     with ExitStack() as stack:
-        client = cache(lambda: stack.enter_context(resources.connected(most_tasks)))
-        _compute(workload, resources, client)
-        if workload.discrete is not None:
-            return
-        workload = workload.reassessed()
-        if workload.discrete is None:
-            raise UnfinishedError(f"Some nulls could not be read back from the store. {RESUME}")
-        _ready_the_store(workload)
-        if workload.task_count:
-            keys = [stock.series.method for crew in workload.crews for stock in crew]
-            methods = dict.fromkeys(workload.plan.methods[key].name for key in keys)
-            log.info(
-                f"Critical values cannot safely be interpolated for {listing(methods)}, so more "
-                f"totals get nulls of their own: {_to_do(workload)}."
-            )
-        _compute(workload, resources, client)
+        rounds = _Rounds(workload, resources, stack)
+        rounds.compute(workload)
+        for _ in range(2):
+            if workload.is_settled:
+                break
+            awaited, workload = workload.plan.awaited, workload.reassessed()
+            _ready_the_store(workload)
+            if workload.task_count > len(rounds.failed):
+                log.info(f"{_reason(workload, bool(awaited))}: {_to_do(workload)}.")
+            _note_other_totals(awaited, workload.plan)
+            rounds.compute(workload)
+    if rounds.failed:
+        from scanlab.execution.graph import RETRIES
+
+        raise UnfinishedError(
+            f"{len(rounds.failed):,} of {rounds.tasks:,} chunks failed, each after {RETRIES} "
+            f"retries; the rest are stored. The first: {next(iter(rounds.failed.values()))}\nSee "
+            f"them all with `scanlab status {workload.nodes.location}`. Mend the cause, and run "
+            "again to compute only those."
+        )
+    if not workload.is_settled:
+        raise UnfinishedError(f"Some outcomes could not be read back from the store. {RESUME}")
 
 
 def _to_do(workload: Workload) -> str:
     return f"{workload.replicates_to_do:,} replicates to compute in {workload.task_count:,} tasks"
 
 
-def _compute(workload: Workload, resources: Resources, client: Callable[[], Any]) -> None:
-    if not workload.task_count:
-        return
-    from scanlab.execution.graph import RETRIES, Feeder
+def _reason(workload: Workload, after_trials: bool) -> str:
+    if after_trials:
+        return "The trials' totals are now known, and get their nulls"
+    keys = [stock.series.method for crew in workload.crews for stock in crew]
+    methods = dict.fromkeys(workload.plan.methods[key].name for key in keys)
+    return (
+        f"Critical values cannot safely be interpolated for {listing(methods)}, so more totals get "
+        "nulls of their own"
+    )
 
-    most_workers = resources.deployment.workers if resources.deployment else 1
-    connected, to_do = client(), workload.replicates_to_do
-    with showing(to_do, workload.rough_seconds, visible=resources.progress) as progress:
-        feeder = Feeder(workload, connected, progress, most_workers)
-        feeder.run(resources.deadline)
-    if feeder.failed:
-        raise UnfinishedError(
-            f"{len(feeder.failed):,} of {workload.task_count:,} chunks failed, each after "
-            f"{RETRIES} retries; the rest are stored. The first: {feeder.failed[0]}\nSee them all "
-            f"with `scanlab status {workload.nodes.location}`. Mend the cause, and run again to "
-            "compute only those."
-        )
+
+def _note_other_totals(awaited: list[Trial], plan: Plan) -> None:
+    keys = {trial.scenario.key for trial in awaited if trial.scenario.kind.is_users_code}
+    for scenario, _, totals, _ in plan.trials if keys else ():
+        if scenario.key in keys and totals and not totals[0] <= scenario.cases <= totals[-1]:
+            span = " to ".join(dict.fromkeys(f"{total:,}" for total in (totals[0], totals[-1])))
+            log.warning(
+                f"{scenario.label}: its generator gives {span} cases. It is tested at its own "
+                "totals, and `cases` only labels its rows."
+            )
+            return
+
+
+class _Rounds:
+    """They share workers, which start when first needed. What has failed is not tried again."""
+
+    def __init__(self, first: Workload, resources: Resources, stack: ExitStack) -> None:
+        self._resources, self._stack = resources, stack
+        self._has_r = any(is_r(each.options.plugin) for each in first.plan.methods.values())
+        # Nulls that wait for the trials may keep any number of workers busy.
+        known = first.task_count + math.ceil(first.possible_nulls.seconds)
+        self._most_tasks = None if first.plan.awaited else known
+        self.failed: dict[object, str] = {}
+        self.notes: set[str] = set()
+        self.tasks = 0
+
+    @cached_property
+    def _client(self) -> Any:
+        client = self._stack.enter_context(self._resources.connected(self._most_tasks))
+        if self._has_r:
+            self._stack.callback(_stop_r, client)
+        return client
+
+    def compute(self, workload: Workload) -> None:
+        if workload.task_count <= len(self.failed):
+            return
+        from scanlab.execution.graph import Feeder
+
+        resources, client = self._resources, self._client
+        self.tasks += workload.task_count - len(self.failed)
+        most_workers = resources.deployment.workers if resources.deployment else 1
+        to_do, seconds = workload.replicates_to_do, workload.rough_seconds
+        with showing(to_do, seconds, visible=resources.progress) as progress:
+            feeder = Feeder(workload, client, progress, most_workers, self.failed, self.notes)
+            feeder.run(resources.deadline)
+
+
+def _stop_r(client: Any) -> None:
+    """The workers may be the user's, and outlast the run."""
+    with suppress(OSError, RuntimeError):
+        if client.status == "running":
+            client.run(r_process.stop_all, on_error="ignore")

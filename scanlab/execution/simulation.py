@@ -1,14 +1,15 @@
 """Draws replicates and applies a team to them, a block at a time so that the counts stay small."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from scanlab.arrays import Ints
+from scanlab.errors import GeneratorError
+from scanlab.generators.generator import Drawn, Generator
 from scanlab.maps.map import Map
-from scanlab.methods.method import Sample
-from scanlab.methods.outcomes import Outcomes
+from scanlab.methods.protocol.method import Sample
+from scanlab.methods.protocol.outcomes import Outcomes, packed
 from scanlab.methods.team import Team
 from scanlab.study.scenario import Scenario
 
@@ -48,12 +49,35 @@ def blocks(stretches: Iterable[Stretch], team: Team) -> Iterator[list[Stretch]]:
         yield block
 
 
-def simulate(team: Team, block: Sequence[Stretch], supplied: Ints | None) -> list[Outcomes]:
-    """Each method's outcomes, with the block's stretches end to end."""
-    map = team.methods[0].setting.map
-    parts = [each.scenario.source(map, supplied)(each.replicates) for each in block]
-    counts = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    _, scenario, replicates = block[0]
-    totals = {} if scenario.sampling == "total" else {"total": counts.sum(axis=1)}
-    found = team.apply(Sample(counts, scenario.seed, scenario.stream, replicates.start))
-    return [totals | outcomes for outcomes in found]
+def simulate(
+    team: Team, block: Sequence[Stretch], source: Callable[[Scenario], Generator]
+) -> list[Outcomes]:
+    """Each method's outcomes, with the block's stretches end to end. Raises `ReplicateError`."""
+    _, scenario, wanted = block[0]
+    whole = team.methods[0].block  # above 1 only for a method that works alone, on one stretch
+    first, stop = wanted.start // whole * whole, -(-wanted.stop // whole) * whole
+    spans = [range(first, stop), *(each.replicates for each in block[1:])]
+    drawn = [_draw(source, *each) for each in zip(block, spans, strict=True)]
+    counts = drawn[0].counts if len(drawn) == 1 else np.concatenate([each.counts for each in drawn])
+    kept: Outcomes = {"counts": counts}
+    if "total" in scenario.variables:
+        kept["total"] = counts.sum(axis=1)
+    if truths := [packed(each.truth) for each in drawn if each.truth is not None]:
+        kept["truth"] = np.concatenate(truths)
+    found = team.apply(Sample(counts, scenario.seed, scenario.stream, first))
+    return [
+        {name: v[wanted.start - first :] for name, v in (kept | each).items()} for each in found
+    ]
+
+
+class DrawingFailed(GeneratorError):
+    row: int  # of the scenario in its chunk
+
+
+def _draw(source: Callable[[Scenario], Generator], stretch: Stretch, replicates: range) -> Drawn:
+    try:
+        return source(stretch.scenario).draw(replicates)
+    except GeneratorError as error:
+        failure = DrawingFailed(f"{stretch.scenario.label}: {error}")
+        failure.row = stretch.row
+        raise failure from None

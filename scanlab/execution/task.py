@@ -1,22 +1,27 @@
 """The work that a worker does: draw a chunk's data sets, apply methods, store the outcomes."""
 
+import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
-from scanlab.arrays import Ints
-from scanlab.errors import MethodError
-from scanlab.execution.simulation import Stretch, blocks, simulate
+from scanlab.arrays import Array, Ints
+from scanlab.errors import MethodError, ReplicateError
+from scanlab.execution.simulation import DrawingFailed, Stretch, blocks, simulate
+from scanlab.generators.generator import Generator
 from scanlab.methods.analysis import Role
+from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.methods.team import Team
 from scanlab.store import chunks
 from scanlab.store.chunks import Chunk
-from scanlab.store.fixed import ArrayRecord, read_datasets
+from scanlab.store.fixed import ArrayRecord, read_input
 from scanlab.store.loading import Recipe, load_methods
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study.scenario import Scenario
+from scanlab.usercode import functions
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,12 @@ class Task:
     recipes: tuple[Recipe, ...]
     scenarios: dict[int, Scenario]  # by row of the chunk
     wanted: Ints  # [series, row] how many of the chunk's replicates
-    datasets: ArrayRecord | None = None
+    inputs: dict[str, ArrayRecord]  # that the scenarios' generators need
+    functions: dict[str, bytes]  # that were given as objects, and so are in no store
+
+    @property
+    def name(self) -> tuple[object, ...]:
+        return (self.spot, *(each.key for each in self.series))
 
     @property
     def label(self) -> str:
@@ -39,13 +49,26 @@ class Task:
         return f"{first.label}{more}, method {methods}, chunk {self.spot.step}"
 
 
-def compute_chunk(task: Task, *prerequisites: int) -> int:
+class Done(NamedTuple):
+    seconds: float
+    notes: set[str]  # for the user
+
+
+def compute_chunks(tasks: Sequence[Task], *prerequisites: Done) -> Done:
+    """`prerequisites` are the results of the tasks that Dask must finish first."""
+    started, notes = time.perf_counter(), set[str]()
+    for task in tasks:
+        compute_chunk(task, notes)
+    return Done(time.perf_counter() - started, notes)
+
+
+def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
     """Bring the chunks up to the replicates wanted, and return how many that took.
 
     Running it again, even at the same moment elsewhere, writes the same bytes or none.
-    `prerequisites` are the results of the tasks that Dask must finish first.
     """
     nodes = Nodes(task.location)
+    functions.receive(task.functions)
     held = {
         n: _held(nodes, s, task.spot) for n, s in enumerate(task.series) if task.wanted[n].any()
     }
@@ -58,7 +81,7 @@ def compute_chunk(task: Task, *prerequisites: int) -> int:
     errors = [
         error
         for missing, members in alike.items()
-        for error in _fill(task, missing, {n: held[n] for n in members})
+        for error in _fill(task, missing, {n: held[n] for n in members}, notes)
     ]
     gains = {n: int(chunk.finished.sum()) - before[n] for n, chunk in held.items()}
     for n in filter(gains.get, gains):
@@ -84,37 +107,48 @@ def _missing(task: Task, finished: Ints, wanted: Ints) -> tuple[Stretch, ...]:
     )
 
 
-def _fill(task: Task, missing: Sequence[Stretch], held: dict[int, Chunk]) -> list[MethodError]:
-    """A method that fails on one scenario goes on with the others."""
-    team = _crew(task.location, task.recipes).team(tuple(held), task.series[0].role)
-    supplied = _supplied(task.location, missing[0].scenario.datasets, task.datasets)
-    errors: dict[int, MethodError] = {}
+def _fill(
+    task: Task, missing: Sequence[Stretch], held: dict[int, Chunk], notes: set[str] | None
+) -> list[ReplicateError]:
+    """A generator or a method that fails on one scenario goes on with the others."""
+    crew = _crew(task.location, task.recipes, missing[0].scenario.kind.is_users_code)
+    team, label = crew.team(tuple(held), task.series[0].role), task.recipes[min(held)].method.label
+    errors: dict[int, ReplicateError] = {}
+
+    def source(scenario: Scenario) -> Generator:
+        stored = _input(task.location, key, task.inputs[key]) if (key := scenario.input) else None
+        return scenario.source(team.methods[0].setting.map, stored)
+
     for block in blocks(missing, team):
-        if block[0].row in errors:
-            continue
-        try:
-            found = simulate(team, block, supplied)
-        except MethodError as error:  # only a method that works alone can fail
-            method = task.recipes[next(iter(held))].method.label
-            errors[block[0].row] = MethodError(
-                f"{block[0].scenario.label}, method {method}: {error}"
-            )
-            continue
-        for chunk, outcomes in zip(held.values(), found, strict=True):
-            taken = 0
-            for row, _, replicates in block:
-                span = slice(chunk.finished[row], chunk.finished[row] + len(replicates))
-                for name, values in chunk.outcomes.items():
-                    values[row, span] = outcomes[name][taken : taken + len(replicates)]
-                chunk.finished[row], taken = span.stop, taken + len(replicates)
+        while block := [each for each in block if each.row not in errors]:
+            try:
+                _keep(block, simulate(team, block, source), held.values())
+                break
+            except DrawingFailed as error:
+                errors[error.row] = ReplicateError(str(error))
+            except MethodError as error:  # only a method that works alone can fail
+                problem = f"{block[0].scenario.label}, method {label}: {error}"
+                errors[block[0].row] = MethodError(problem)
+    if notes is not None:
+        notes.update(f"Method {label} {note}" for note in team.methods[0].notes)
     return list(errors.values())
+
+
+def _keep(block: Sequence[Stretch], found: list[Outcomes], held: Iterable[Chunk]) -> None:
+    for chunk, outcomes in zip(held, found, strict=True):
+        taken = 0
+        for row, _, replicates in block:
+            span = slice(chunk.finished[row], chunk.finished[row] + len(replicates))
+            for name, values in chunk.outcomes.items():
+                values[row, span] = outcomes[name][taken : taken + len(replicates)]
+            chunk.finished[row], taken = span.stop, taken + len(replicates)
 
 
 class _Crew:
     """A task's methods. They keep their tables and nested nulls for the next task."""
 
-    def __init__(self, location: str, recipes: tuple[Recipe, ...]) -> None:
-        methods = load_methods(Nodes(location), recipes)
+    def __init__(self, location: str, recipes: tuple[Recipe, ...], polygons: bool) -> None:
+        methods = load_methods(Nodes(location), recipes, polygons=polygons)
 
         @cache
         def team(members: tuple[int, ...], role: Role) -> Team:
@@ -127,5 +161,5 @@ _crew = lru_cache(maxsize=1)(_Crew)  # tasks come team by team
 
 
 @lru_cache(maxsize=1)
-def _supplied(location: str, digest: str | None, record: ArrayRecord | None) -> Ints | None:
-    return read_datasets(Nodes(location), digest, record) if digest and record else None
+def _input(location: str, key: str, record: ArrayRecord) -> Array:
+    return read_input(Nodes(location), key, record)

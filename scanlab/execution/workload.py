@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from scanlab.arrays import Bools, Ints
+from scanlab.errors import GeneratorError
+from scanlab.execution.simulation import block_size
 from scanlab.execution.task import Task
 from scanlab.methods.discreteness import JUDGED_REPLICATES, is_discrete
 from scanlab.store.extension import Extension
@@ -18,8 +21,10 @@ from scanlab.store.nodes import Nodes
 from scanlab.store.reading import Reader
 from scanlab.store.series import Series, Spot
 from scanlab.store.survey import Stock, take_stock
-from scanlab.study.plan import NullKey, Plan
+from scanlab.store.totals import seen_totals
+from scanlab.study.plan import NullKey, Plan, Seen
 from scanlab.study.study import Study
+from scanlab.usercode import functions
 
 
 class Effort(NamedTuple):
@@ -46,11 +51,23 @@ class Workload:
 
     @classmethod
     def _of(cls, extension: Extension, shard: tuple[int, int]) -> "Workload":
+        if awaited := extension.plan.awaited:
+            if shard[1] > 1:
+                seen = _drawn_totals(extension.plan)
+            else:
+                keys = {trial.scenario.key for trial in awaited}
+                seen = seen_totals(extension.nodes, extension.ledger, keys)
+            extension = replace(extension, plan=extension.plan.having_seen(seen))
         discrete = _verdicts(extension)
         extension = extension.placed(discrete)
         deal = partial(_deal, extension.plan, extension.ledger, *shard) if shard[1] > 1 else None
         stocks = take_stock(extension.nodes, extension.ledger, verify=True, narrow=deal)
         return cls(extension, stocks, shard, discrete)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every null that the study will need is known."""
+        return self.discrete is not None and not self.plan.awaited
 
     @property
     def nodes(self) -> Nodes:
@@ -92,7 +109,9 @@ class Workload:
             own = np.flatnonzero(wanted.any(axis=0))
             numbers = ledger.entries["scenario"][entries[rows][own]]
             scenarios = {int(row): ledger.scenarios[n] for row, n in zip(own, numbers, strict=True)}
-            datasets = manifest.datasets.get(ledger.scenarios[numbers[0]].datasets or "")
+            keys = filter(None, (each.input for each in scenarios.values()))
+            definitions = [each.definition for each in scenarios.values()]
+            definitions += [recipe.method.definition for recipe in recipes]
             yield (
                 Task(
                     self.nodes.absolute,
@@ -101,7 +120,8 @@ class Workload:
                     recipes,
                     scenarios,
                     wanted,
-                    datasets,
+                    {key: manifest.datasets[key] for key in keys},
+                    functions.parcel(definitions),
                 ),
                 Effort(int(replicates.sum()), float(replicates @ seconds)),
             )
@@ -141,6 +161,19 @@ class Workload:
             return outcomes
         prepared = self.plan.prepared.values()
         return outcomes + sum(array.nbytes for arrays in prepared for array in arrays.values())
+
+
+def _drawn_totals(plan: Plan) -> dict[str, Seen]:
+    """A shard cannot wait for the others' trials, so it draws their data sets for itself."""
+    seen, size = {}, block_size(plan.map)
+    for scenario, replicates, *_ in plan.awaited:
+        source, totals = plan.source(scenario), set()
+        with suppress(GeneratorError):  # which the trial's own task will report
+            for start in range(0, replicates, size):
+                counts = source.draw(range(start, min(start + size, replicates))).counts
+                totals.update(np.unique(counts.sum(axis=1)).tolist())
+            seen[scenario.key] = Seen(tuple(sorted(totals)), replicates)
+    return seen
 
 
 def _verdicts(extension: Extension) -> dict[NullKey, bool] | None:

@@ -23,7 +23,7 @@ def _cache_folder() -> str | None:
     It is named after all the kernels' source, because numba misses edits to a callee in
     another file.
     """
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     base = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("scanlab"))
     folder = base / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     try:

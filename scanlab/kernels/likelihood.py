@@ -7,7 +7,7 @@ from numpy import uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
-from scanlab.kernels.philox import scramble
+from scanlab.kernels.random.philox import scramble
 from scanlab.kernels.tree import Tree
 
 TIE = 1e-9  # statistics this close are equal

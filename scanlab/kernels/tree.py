@@ -62,17 +62,19 @@ def mark_members(region: Ints, parent: Ints, steps: Ints, members: Bools) -> Non
 
 
 @kernel
-def count_members(
-    region: Ints, parent: Ints, steps: Ints, sets: Bools, set_of: Ints, counts: Ints
+def weigh_members(
+    region: Ints, parent: Ints, steps: Ints, sets: Bools, set_of: Ints, weights: Array, sums: Array
 ) -> None:
-    """counts[:, i] = the regions in the zone at steps[i], and how many are in sets[set_of[i]]."""
+    """sums[:, i] = the weight of the zone at steps[i], and of its part in sets[set_of[i]]."""
     for row in range(steps.size):
-        step, marked, size, inside = steps[row], sets[set_of[row]], 0, 0
+        step, marked = steps[row], sets[set_of[row]]
+        whole = inside = sums.dtype.type(0)
         while step >= 0:
-            size += 1
-            inside += marked[uint32(region[uint32(step)])]
+            added = uint32(region[uint32(step)])
+            whole += weights[added]
+            inside += weights[added] * marked[added]
             step = parent[uint32(step)]
-        counts[0, row], counts[1, row] = size, inside
+        sums[0, row], sums[1, row] = whole, inside
 
 
 @kernel

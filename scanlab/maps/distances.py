@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanlab.arrays import Floats, Ints
-from scanlab.maps.map import Map
+from scanlab.maps.regions import Regions
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -11,7 +11,7 @@ EARTH_RADIUS_KM = 6371.0088
 class Distances:
     """Distances between a map's centroids: straight, or great-circle kilometres."""
 
-    def __init__(self, map: Map) -> None:
+    def __init__(self, map: Regions) -> None:
         from scipy.spatial import KDTree  # which workers never need
 
         self._geographic = map.geographic
@@ -48,7 +48,7 @@ class Distances:
         return np.asarray(distance * (1 + 1e-9) + self._coordinate_rounding)
 
 
-def distances_from(map: Map, centre: int) -> Floats:
+def distances_from(map: Regions, centre: int) -> Floats:
     if not map.geographic:
         return np.asarray(np.hypot(map.x - map.x[centre], map.y - map.y[centre]))
     points = _on_sphere(map.x, map.y)

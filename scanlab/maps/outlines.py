@@ -12,13 +12,13 @@ import shapely
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.errors import InputError
 from scanlab.maps.distances import EARTH_RADIUS_KM
-from scanlab.maps.map import Map
+from scanlab.maps.regions import Regions
 
 log = logging.getLogger(__name__)
 
 
 @lru_cache(maxsize=4)
-def outlines(map: Map) -> Array:
+def outlines(map: Regions) -> Array:
     """A valid polygon for each region, on a plane on which areas are true."""
     if map.polygons is None:
         return _voronoi_cells(flat_centroids(map))
@@ -29,7 +29,7 @@ def outlines(map: Map) -> Array:
     return np.asarray(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
 
 
-def flat_centroids(map: Map) -> Floats:
+def flat_centroids(map: Regions) -> Floats:
     """[region, 2] on a plane: in kilometres east and north, if the map is geographic."""
     points = np.c_[map.x, map.y]
     return _equal_area(points, points) if map.geographic else points
@@ -73,7 +73,7 @@ def touching(shapes: Array, gap: float) -> Ints:
 
 
 @lru_cache(maxsize=4)
-def adjacency(map: Map) -> Ints:
+def adjacency(map: Regions) -> Ints:
     """Pairs of neighbours: as given, or polygons that touch, or cells that share a side."""
     if map.adjacency is not None:
         return map.adjacency
@@ -90,7 +90,7 @@ def adjacency(map: Map) -> Ints:
     return np.asarray(pairs[shapely.length(shared) > 100 * gap])
 
 
-def on_edge(map: Map) -> Bools:
+def on_edge(map: Regions) -> Bools:
     """Which regions touch the outer border of the map."""
     shapes = outlines(map)
     gap = 100 * _sliver(shapes)
@@ -101,7 +101,7 @@ def on_edge(map: Map) -> Bools:
 
 
 @lru_cache(maxsize=4)
-def areas(map: Map) -> Floats:
+def areas(map: Regions) -> Floats:
     """As given, or those of the polygons, or those of the Voronoi cells."""
     if map.area is not None:
         return map.area

@@ -12,8 +12,8 @@ from scanlab.arrays import Floats, Ints
 from scanlab.measures.estimates import Estimates
 from scanlab.measures.tally import Sums
 
-# For some rows, a part of their replicates at a time: what each trial counts for, and whether it
-# counts. Both are [row, alpha, replicate, component].
+# For some rows, a part of their replicates at a time: what each trial counts for, and its
+# weight. Both are [row, alpha, replicate, component].
 ByTrial = Callable[[Ints], Iterable[tuple[Floats, Floats]]]
 
 

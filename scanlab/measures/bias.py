@@ -12,7 +12,7 @@ import xarray as xr
 from scanlab.arrays import Bools, Floats
 from scanlab.kernels.likelihood import TIE
 from scanlab.measures.critical_values import Critical
-from scanlab.methods.detected import Detected
+from scanlab.methods.protocol.detected import Detected
 
 NullChunks = Iterable[tuple[Floats, Detected]]  # the statistics, and the regions detected
 # The sums, over the chosen replicates, of some values and of their squares.

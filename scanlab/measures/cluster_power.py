@@ -10,9 +10,9 @@ from scipy.special import bdtr, bdtrc
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.likelihood import TIE
-from scanlab.kernels.thresholds import fill_quiet_ranges
+from scanlab.kernels.walk.thresholds import fill_quiet_ranges
 from scanlab.measures.critical_values import Critical
-from scanlab.methods.scan import Scan
+from scanlab.methods.statistics.scan import Scan
 
 
 def cluster_power(

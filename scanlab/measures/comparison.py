@@ -17,16 +17,16 @@ from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.measures.critical_values import DEGREES
 from scanlab.measures.decisions import Trials
 from scanlab.measures.estimates import Estimates
-from scanlab.measures.scores import POWER, Score
+from scanlab.measures.scores import REJECTING, Score
 from scanlab.measures.tally import Sums
 
 
 def _rejects_in_place(trials: Trials, chosen: Ints) -> Callable[[Bools], Ints]:
-    touches = trials.overlap(chosen)[1][:, :1] > 0
+    touches = trials.where.overlap(chosen)[1][:, :1] > 0
     return lambda significant: (significant[:, :1] & touches).astype(int)
 
 
-LOCATED = Score(_rejects_in_place, POWER.values)
+LOCATED = Score(_rejects_in_place, REJECTING.values)
 
 
 def difference(

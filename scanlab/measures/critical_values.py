@@ -97,3 +97,10 @@ def largest_values(chunks: Iterable[Floats], keep: int) -> tuple[Floats, int]:
         filled += candidates.size
     kept[:filled].sort()
     return kept[:filled][::-1][:keep], count
+
+
+def without_null(alphas: Sequence[float], value: float) -> Critical:
+    """With no error: -inf where a method decides for itself, NaN until its null is known."""
+    alpha = np.asarray(alphas, float)
+    fixed, ladder = np.full(alpha.size, value), np.full((alpha.size, LADDER.size), value)
+    return Critical(alpha, fixed, fixed, fixed, np.ones(alpha.size), ladder, 0)

@@ -3,13 +3,40 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from scanlab.arrays import Bools, Floats, Ints
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.likelihood import TIE
-from scanlab.measures.critical_values import Critical
+from scanlab.maps.map import Map
+from scanlab.measures.critical_values import REACH, Critical
+
+
+class Whereabouts(Protocol):
+    """What is worked out only if a measure asks, and only for the trials `chosen`."""
+
+    @property
+    def map(self) -> Map: ...
+
+    def overlap(self, chosen: Ints, weights: Floats | None = None) -> tuple[Array, Array]:
+        """[trial, rank] l and s: how many regions the clusters down to that rank hold, and how
+        many of them are true. With `weights`, how much they weigh."""
+
+    def true_weight(self, chosen: Ints, weights: Floats) -> Floats: ...
+
+    def detected(self, chosen: Ints) -> Bools:
+        """[trial, rank, region]"""
+
+    def true(self, chosen: Ints) -> Bools:
+        """[trial, region], as are the next two."""
+
+    def counts(self, chosen: Ints) -> Ints: ...
+
+    def risks(self, chosen: Ints) -> Floats:
+        """The true ones, before any noise; NaN where they are not known."""
+
+    def label(self, trial: int) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -22,9 +49,9 @@ class Trials:
     total: Ints | None  # [trial] where it varies
     p_value: Floats | None  # [trial, rank] where later clusters have nulls of their own
     nested_null: Ints | None  # [trial, rank] names those
-    # For some of the trials, l and s: [trial, rank] how many regions the clusters down to that
-    # rank hold, and how many of them are true.
-    overlap: Callable[[Ints], tuple[Ints, Ints]]
+    where: Whereabouts
+    stratum: Ints  # [trial] shared by those of one scenario that have equally many true regions
+    strata: Ints  # [2, stratum] that scenario, and that number
 
 
 @dataclass(frozen=True)
@@ -32,9 +59,11 @@ class Nulls:
     """Those that some scenarios are tested against."""
 
     critical: Sequence[Critical]
-    totals: Ints  # [null]
+    totals: Floats  # [null]
     lists: Sequence[Ints]  # of nulls, each in order of total
     list_of: Ints  # [scenario]
+    # From statistics, a null on either side, and how far each is from one to the other.
+    p_values: Callable[[Floats, int, int, Floats], Floats]
 
     @cached_property
     def values(self) -> Floats:
@@ -59,6 +88,7 @@ class Variant(NamedTuple):
     level: int
     null: Ints  # [trial]
     significant: Bools  # [trial, rank]
+    share: Floats  # [trial] of that null in the trial's critical value
 
 
 class Decisions:
@@ -86,6 +116,29 @@ class Decisions:
         """[trial, rank] at the α in this place."""
         return self._exceeding(level, slice(None), self._limits(self.nulls.values[level]))
 
+    def moved(self, level: int, move: int) -> Bools:
+        """The same, with every null's critical value at one of its levels."""
+        return self._exceeding(level, slice(None), self._limits(self.nulls.moved[level, :, move]))
+
+    def p_values(self, chosen: Ints) -> Floats:
+        """Of the most likely clusters. One is at most α just when its trial is significant."""
+        below, above, p = self._below[chosen], self._above[chosen], np.empty(chosen.size)
+        pair = below * len(self.nulls.critical) + above
+        for each in np.unique(pair).tolist():
+            own, (low, high) = chosen[pair == each], divmod(each, len(self.nulls.critical))
+            statistics = np.where(self.trials.found[own, 0], self.trials.statistic[own, 0], -np.inf)
+            p[pair == each] = self.nulls.p_values(statistics, low, high, self._way[own])
+        return p
+
+    def p_values_under(self, variant: Variant, chosen: Ints) -> Floats:
+        """With the whole of that null moved, as its critical value is to the first two levels."""
+        p = self.p_values(chosen)
+        replicates = np.array([max(each.replicates, 1) for each in self.nulls.critical])
+        error = np.sqrt(p * (1 - p) / replicates[variant.null])
+        return np.asarray(
+            np.clip(p + (2 * variant.level - 1) * REACH * variant.share * error, 0, 1)
+        )
+
     def marginal(self, level: int, moves: int) -> Ints:
         """The trials whose decisions may change in the first so many of the levels."""
         moved, values = self.nulls.moved[level, :, :moves], self.nulls.values[level]
@@ -99,10 +152,10 @@ class Decisions:
         below, above, way = self._below[trials], self._above[trials], self._way[trials]
         for move in range(moves):
             limits = (1 - way) * moved[below, move] + way * values[above]
-            yield Variant(move, below, self._exceeding(level, trials, limits))
+            yield Variant(move, below, self._exceeding(level, trials, limits), 1 - way)
             if way.any():
                 limits = (1 - way) * values[below] + way * moved[above, move]
-                yield Variant(move, above, self._exceeding(level, trials, limits))
+                yield Variant(move, above, self._exceeding(level, trials, limits), way)
 
     def _limits(self, by_null: Floats) -> Floats:
         limits: Floats = by_null[self._below]

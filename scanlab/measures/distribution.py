@@ -32,7 +32,7 @@ class Detections(NamedTuple):
 
 
 def by_overlap(trials: Trials, chosen: Ints) -> Callable[[Bools], Ints]:
-    length, hits = trials.overlap(chosen)
+    length, hits = trials.where.overlap(chosen)
     kinds = np.column_stack([np.zeros(chosen.size, int), 1 + length * _BASE + hits])
 
     def classify(significant: Bools) -> Ints:
@@ -52,7 +52,7 @@ def mean(
     def values(kinds: Ints, true_size: Ints) -> Floats:
         return np.asarray(weight(Detections.of(kinds, true_size)), float)
 
-    return Score(by_overlap, values, components or {}, given_rejection)
+    return Score(by_overlap, values, components or {}, given_rejection, needs_truth=True)
 
 
 def probabilities(kinds: Ints, of: Sequence[str]) -> Score:
@@ -68,4 +68,4 @@ def probabilities(kinds: Ints, of: Sequence[str]) -> Score:
         return one_hot(np.where(kinds > 0, np.searchsorted(levels, codes(kinds)), -1), levels.size)
 
     labels = dict(zip("ls", np.divmod(levels, _BASE), strict=True))
-    return Score(by_overlap, values, {name: labels[name].tolist() for name in of})
+    return Score(by_overlap, values, {name: labels[name].tolist() for name in of}, needs_truth=True)

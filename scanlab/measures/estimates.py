@@ -2,7 +2,7 @@
 subtracted and averaged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class Estimates:
     of_nested: Floats | float = 0.0  # the deviation that nested nulls add
     shown: Bools | None = None  # [row, component] where not all are
     counts: dict[str, Ints] = field(default_factory=dict)  # that add up over rows
+
+    def blank(self) -> "Estimates":
+        """Of a measure that does not apply."""
+        nothing = np.full_like(self.estimate, np.nan)
+        shown = None if self.shown is None else np.zeros_like(self.shown)
+        return replace(self, estimate=nothing, of_trials=nothing, behind=nothing, shown=shown)
 
     def of_nulls(self, correlation: Correlation) -> Floats:
         """[row, alpha, component, term] the variance in each term of the critical values' error."""

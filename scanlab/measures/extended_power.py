@@ -12,14 +12,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from pydantic import Field, SkipValidation
 
 from scanlab.arrays import Floats
 from scanlab.errors import InputError
 from scanlab.measures.distribution import Detections, mean
+from scanlab.measures.measure import TRIAL, MeanOverTrials
 from scanlab.measures.scores import Score
+from scanlab.schema import Listed, Table
 
 Penalty = float | str  # a number, a fraction such as "1/3", or a multiple of 1/s* such as "0.5/s"
 Prior = tuple[float, float] | Callable[[float], float]  # a beta distribution, or a density
+PROFILE_RATIOS = tuple(step / 20 for step in range(21))
 
 
 def penalty(name: str, given: Penalty, true_size: int) -> float:
@@ -58,18 +62,18 @@ def weight(found: Detections, w_minus: Penalty, w_plus: Penalty) -> Floats:
     return _weight(found, minus[size_of], plus[size_of])
 
 
-def extended_power(w_minus: Penalty, w_plus: Penalty) -> Score:
+def extended_power(w_minus: Penalty, w_plus: Penalty | None) -> Score:
     """I(w⁻, w⁺)."""
-    return mean(lambda found: weight(found, w_minus, w_plus))
+    return mean(lambda found: weight(found, w_minus, w_minus if w_plus is None else w_plus))
 
 
-def profile(ratios: Sequence[float]) -> Score:
+def profile(r: Sequence[float]) -> Score:
     """Q(r | s*) along `r`."""
-    r = np.asarray(ratios, float)
-    if not ((r >= 0) & (r <= 1)).all():
+    ratios = np.asarray(r, float)
+    if not ((ratios >= 0) & (ratios <= 1)).all():
         raise InputError("r should be between 0 and 1.")
     return mean(
-        lambda found: _weight(found, 1 / found.true_size, r / found.true_size), {"r": r.tolist()}
+        lambda found: _weight(found, 1 / found.true_size, ratios / found.true_size), {"r": list(r)}
     )
 
 
@@ -104,3 +108,32 @@ def _beta_density(a: float, b: float) -> Callable[[float], float]:
         raise InputError(f"the prior's beta parameters should be positive, not {a:g} and {b:g}.")
     log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
     return lambda r: math.exp((a - 1) * math.log(r) + (b - 1) * math.log1p(-r) - log_beta)
+
+
+class PenaltyKeys(Table):
+    # `penalty` reads these, as it would a Fraction.
+    w_minus: SkipValidation[str] = Field(
+        "1/s", description="Penalty per missed region. Default 1/s."
+    )
+    w_plus: SkipValidation[str | None] = Field(
+        None, description="Penalty per false region. Default w-minus."
+    )
+
+
+class ProfileKeys(Table):
+    r: Listed[float] = Field(PROFILE_RATIOS, description="Where to evaluate it.")
+
+
+class PriorKeys(Table):
+    prior: Prior = Field((1, 1), description="The parameters of a beta prior.")
+
+
+EXTENDED_POWER = MeanOverTrials(
+    summary="I(w⁻, w⁺)", Keys=PenaltyKeys, score=extended_power, locates=True
+)
+PROFILE = MeanOverTrials(
+    summary="Q(r | s*)", Keys=ProfileKeys, score=profile, dimensions=(*TRIAL, "r"), locates=True
+)
+PROFILE_AREA = MeanOverTrials(
+    summary="mean of Q(r | s*) under a prior on r", Keys=PriorKeys, score=profile_mean, locates=True
+)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from scanlab.arrays import Floats, Ints
 from scanlab.methods import gumbel
-from scanlab.methods.glass import Glass
+from scanlab.methods.statistics.glass import Glass
 
 
 def _plotting_positions(count: int) -> Floats:

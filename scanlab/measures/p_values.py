@@ -6,7 +6,7 @@ import numpy as np
 
 from scanlab.arrays import Floats
 from scanlab.kernels.likelihood import TIE
-from scanlab.measures.gumbel_values import moments
+from scanlab.measures.gumbel_values import Moments, moments
 from scanlab.methods import gumbel
 
 Chunks = Callable[[], Iterable[Floats]]
@@ -40,3 +40,29 @@ def from_gumbel(statistics: Floats, null: Chunks) -> tuple[Floats, Floats]:
     p = gumbel.tail(values, location, scale)
     density = np.exp(-(values - location) / scale) * (1 - p) / scale
     return p, density * fitted.error_at(values)
+
+
+def between_nulls(statistics: Floats, low: Floats, high: Floats, way: Floats) -> Floats:
+    """Monte Carlo p-values from two nulls in falling order, interpolated quantile by quantile.
+
+    >>> low, high = np.array([3.0, 2, 1]), np.array([5.0, 4, 3])
+    >>> between_nulls(np.array([3.5, 3.5]), low, high, np.array([0, 0.5]))
+    array([0.25, 0.5 ])
+    """
+    size = min(low.size, high.size)
+    ranks = [np.arange(1, size + 1) * (each.size + 1) // (size + 1) - 1 for each in (low, high)]
+    low, high = (np.maximum(each[at], -1e300) for each, at in zip((low, high), ranks, strict=True))
+    reached, beyond = np.zeros(statistics.size, int), np.full(statistics.size, size)
+    while (undecided := reached < beyond).any():
+        middle = np.minimum((reached + beyond) // 2, size - 1)
+        reaches = (1 - way) * low[middle] + way * high[middle] >= statistics - TIE
+        reached = np.where(undecided & reaches, middle + 1, reached)
+        beyond = np.where(undecided & ~reaches, middle, beyond)
+    return (1 + reached) / (1 + size) if size else np.full(statistics.size, np.nan)
+
+
+def between_gumbels(statistics: Floats, low: Moments, high: Moments, way: Floats) -> Floats:
+    """The same from two fitted distributions."""
+    mean = (1 - way) * low.mean + way * high.mean
+    location, scale = gumbel.fit(mean, (1 - way) * low.deviation + way * high.deviation)
+    return np.asarray(gumbel.tail(statistics - TIE, location, np.maximum(scale, 1e-200)))

@@ -22,7 +22,8 @@ def replicates_needed(power: pd.DataFrame, null_replicates: Ints, target_se: flo
     return power.assign(
         estimate=np.ceil((factor * trials).round(6)),
         mcse=math.nan,  # a rough figure, since the pilot's error is itself estimated
-        null_replicates=np.maximum(np.ceil(factor * null_replicates), np.ceil(1 / power.alpha) - 1),
+        null_replicates=np.maximum(np.ceil(factor * null_replicates), np.ceil(1 / power.alpha) - 1)
+        * (null_replicates > 0),
         power=power.estimate,
     )
 

@@ -7,7 +7,7 @@ whose kind changes are tallied too.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -32,7 +32,10 @@ class Sums(NamedTuple):
         values = np.concatenate([part.values for part in parts])
         if not values.size:
             return cls(keys, values)
-        flat = np.ravel_multi_index(tuple(keys), tuple(keys.max(axis=1) + 1))
+        if math.prod(shape := (keys.max(axis=1) + 1).tolist()) < 1 << 62:
+            flat = np.ravel_multi_index(tuple(keys), shape)
+        else:
+            flat = np.unique(keys, return_inverse=True, axis=1)[1].ravel()
         order = np.argsort(flat, kind="stable")
         starts = np.flatnonzero(np.diff(flat[order], prepend=-1))
         return cls(keys[:, order[starts]], np.add.reduceat(values[order], starts))
@@ -40,8 +43,23 @@ class Sums(NamedTuple):
 
 class Tally(NamedTuple):
     replicates: Ints  # [scenario, alpha]; 0 where there is no critical value yet
-    counts: Sums  # by scenario, alpha and kind
-    shifts: Sums  # by scenario, alpha, null and kind: [item, term] as in `Critical.terms`
+    counts: Sums  # by scenario, alpha, true size and kind
+    shifts: Sums  # by scenario, alpha, null, true size and kind: [item, term] of `Critical.terms`
+
+
+class Scenarios(Protocol):
+    """Some scenarios under one method, as a store offers them to the measures."""
+
+    @property
+    def nulls(self) -> Nulls: ...
+
+    @property
+    def null_entries(self) -> Ints:
+        """The names by which those are to be known."""
+
+    def all_trials(self) -> Iterable[Trials]: ...
+
+    def tally(self, classify: Classifier, terms: int) -> Tally: ...
 
 
 def tally(parts: Iterable[Trials], nulls: Nulls, classify: Classifier, terms: int) -> Tally:
@@ -49,14 +67,12 @@ def tally(parts: Iterable[Trials], nulls: Nulls, classify: Classifier, terms: in
     weights = np.stack([each.terms[:, :terms] for each in nulls.critical], axis=1)
     moves = np.flatnonzero(weights.any(axis=(0, 1, 2))).max() + 1
     replicates = np.zeros(nulls.list_of.size, np.int64)
-    counts = Sums(np.empty((3, 0), int), np.empty(0))
-    shifts = Sums(np.empty((4, 0), int), np.empty((0, terms)))
+    counts = Sums(np.empty((4, 0), int), np.empty(0))
+    shifts = Sums(np.empty((5, 0), int), np.empty((0, terms)))
     for trials in parts:
-        decisions, own = (
-            Decisions(trials, nulls),
-            np.bincount(trials.scenario, None, replicates.size),
-        )
-        replicates += own
+        decisions = Decisions(trials, nulls)
+        own = np.bincount(trials.stratum, None, trials.strata.shape[1])
+        np.add.at(replicates, trials.strata[0], own)
         levels = list(enumerate(weights))
         counts = Sums.of([counts, *(_counts(decisions, n, classify, own) for n, _ in levels)])
         moved = [_shifts(decisions, n, classify, each[..., :moves]) for n, each in levels]
@@ -67,9 +83,9 @@ def tally(parts: Iterable[Trials], nulls: Nulls, classify: Classifier, terms: in
 def _counts(decisions: Decisions, level: int, classify: Classifier, replicates: Ints) -> Sums:
     trials, significant = decisions.trials, decisions.significant(level)
     chosen = np.flatnonzero(significant.any(axis=1))
-    kinds, scenario = classify(trials, chosen)(significant[chosen]), trials.scenario[chosen]
+    kinds, stratum = classify(trials, chosen)(significant[chosen]), trials.stratum[chosen]
     shape = (replicates.size, int(kinds.max(initial=0)) + 1)
-    flat = (scenario[:, None] * shape[1] + kinds).ravel()
+    flat = (stratum[:, None] * shape[1] + kinds).ravel()
     if math.prod(shape) <= flat.size:
         counts = np.bincount(flat)
         present, counts = np.flatnonzero(counts), counts[counts > 0]
@@ -77,20 +93,25 @@ def _counts(decisions: Decisions, level: int, classify: Classifier, replicates: 
         present, counts = np.unique(flat, return_counts=True)
     # The rest do not reject.
     present = np.append(present, np.arange(shape[0]) * shape[1])
-    counts = np.append(counts, replicates - np.bincount(scenario, None, shape[0]))
-    scenarios, kind = np.divmod(present, shape[1])
-    return Sums(np.stack([scenarios, np.full(kind.size, level), kind]), counts.astype(float))
+    counts = np.append(counts, replicates - np.bincount(stratum, None, shape[0]))
+    strata, kind = np.divmod(present, shape[1])
+    scenario, size = trials.strata[:, strata]
+    return Sums(np.stack([scenario, np.full(kind.size, level), size, kind]), counts.astype(float))
 
 
 def _shifts(decisions: Decisions, level: int, classify: Classifier, weights: Floats) -> list[Sums]:
     """`weights` are by null, term and level."""
     marginal = decisions.marginal(level, weights.shape[2])
-    kinds_of, scenario = classify(decisions.trials, marginal), decisions.trials.scenario[marginal]
+    trials = decisions.trials
+    kinds_of, (scenario, size) = (
+        classify(trials, marginal),
+        trials.strata[:, trials.stratum[marginal]],
+    )
     usual, parts = kinds_of(decisions.significant(level)[marginal]), []
-    for move, null, significant in decisions.variants(level, weights.shape[2], marginal):
+    for move, null, significant, _ in decisions.variants(level, weights.shape[2], marginal):
         kinds = kinds_of(significant)
         trial, slot = np.nonzero(kinds != usual)
-        where = [scenario[trial], np.full(trial.size, level), null[trial]]
+        where = [scenario[trial], np.full(trial.size, level), null[trial], size[trial]]
         for sign, each in ((1, kinds), (-1, usual)):
             keys = np.stack([*where, each[trial, slot]])
             parts.append(Sums(keys, sign * weights[null[trial], :, move]))

@@ -1,15 +1,12 @@
 """What is done to each replicate of a scenario: a method, put to one use."""
 
 from collections.abc import Callable
-from pkgutil import resolve_name
+from functools import partial
 from typing import Literal, NamedTuple
 
-from scanlab.methods.method import Method, Sample
-from scanlab.methods.options import MethodOptions
-from scanlab.methods.outcomes import Outcomes
-from scanlab.methods.plugin import Plugin
-from scanlab.methods.registry import STATISTICS
-from scanlab.methods.secondary import Ranker
+from scanlab.methods.protocol.method import Method, Sample
+from scanlab.methods.protocol.outcomes import Outcomes
+from scanlab.methods.secondary.ranking import Ranker
 
 # Trials are the data sets that are tested, and null replicates give their critical values.
 # Calibration replicates come before either, for a method that has to be fitted.
@@ -26,13 +23,6 @@ class Analysis(NamedTuple):
     pooled: bool = False  # whether a sample may hold the replicates of several scenarios
 
 
-def method_class(options: MethodOptions) -> type[Method]:
-    if options.plugin:
-        return Plugin
-    found: type[Method] = resolve_name(STATISTICS[options.statistic])
-    return found
-
-
 def analysis(method: Method, role: Role) -> Analysis:
     options = method.setting.options
     if role == "calibration":
@@ -40,6 +30,10 @@ def analysis(method: Method, role: Role) -> Analysis:
             method.calibrate, method.calibration_variables, 1, _ONE_AT_A_TIME * method.seconds
         )
     ranks = options.max_clusters or 1
+    if method.ranks_itself and role == "trial":
+        return Analysis(
+            partial(method.ranked, ranks=ranks), method.variables, ranks, method.seconds
+        )
     if role == "null" or ranks == 1:
         return Analysis(
             method.most_likely, method.variables, 1, method.seconds, method.pools_scenarios

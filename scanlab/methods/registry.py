@@ -1,12 +1,18 @@
 """The statistics that a study can ask for by name."""
 
-# Named, not imported, so that a study loads only the statistics that it uses.
-STATISTICS = {
-    "scan": "scanlab.methods.scan:Scan",
-    "penalized": "scanlab.methods.penalized:Penalized",
-    "walr": "scanlab.methods.walr:Walr",
-    "walrs": "scanlab.methods.walr:Walrs",
-    "blass": "scanlab.methods.blass:Blass",
-    "glass": "scanlab.methods.glass:Glass",
-    "restricted": "scanlab.methods.restricted:Restricted",
+from pkgutil import resolve_name
+
+from scanlab.methods.protocol.method import Method
+
+STATISTICS: dict[str, type[Method]] = {
+    name: resolve_name(f"scanlab.methods.statistics.{home}")
+    for name, home in {
+        "scan": "scan:Scan",
+        "penalized": "penalized:Penalized",
+        "walr": "walr:Walr",
+        "walrs": "walr:Walrs",
+        "blass": "blass:Blass",
+        "glass": "glass:Glass",
+        "restricted": "restricted:Restricted",
+    }.items()
 }

@@ -10,8 +10,8 @@ import numpy as np
 
 from scanlab.arrays import Ints
 from scanlab.methods.analysis import Role, analysis
-from scanlab.methods.method import Method, Sample
-from scanlab.methods.outcomes import Outcomes
+from scanlab.methods.protocol.method import Method, Sample
+from scanlab.methods.protocol.outcomes import Outcomes
 
 
 class Team:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from scanlab.study.naming import spelled
+from scanlab.study.scenario import risk_phrase
 
 _HEADINGS = {"alpha": "α", "r": "r = w⁺ / w⁻", "l": "Regions detected, l", "s": "True regions, s"}
 _PLAIN = (
@@ -17,17 +18,21 @@ _PLAIN = (
     "centre",
     "distribution",
     "group",
+    "decay",
 )
+_NOISE = {"sd": "noise sd", "range": "noise range"}
 _WORDS = ("relative_risk", "local_power", "true_clusters")
 
 
 def words(key: str) -> str:
-    return key.replace("_", " ") if key in _WORDS else key.removeprefix("method_")
+    if key in _WORDS:
+        return key.replace("_", " ")
+    return _NOISE.get(key) or key.removeprefix("method_").removeprefix("alternative_")
 
 
 def heading(key: str) -> str:
     """Keys of a study file stay as they are written there."""
-    is_word = "_" not in key or key in _WORDS
+    is_word = "_" not in key.removeprefix("alternative_") or key in _WORDS
     return _HEADINGS.get(key) or (words(key).capitalize() if is_word else key)
 
 
@@ -36,6 +41,14 @@ def _phrase(key: str, value: Any) -> str:
     if key == "cases":
         return f"{text} cases"
     return text if key in _PLAIN else f"{words(key.removeprefix('versus_'))} {text}"
+
+
+def risk_words(rows: pd.DataFrame) -> dict[float, str]:
+    """What to call each relative risk, where the rows are `worded` and agree on that."""
+    if "relative_risks" not in rows:
+        return {}
+    pairs = rows[["relative_risk", "relative_risks"]].drop_duplicates()
+    return dict(pairs.drop_duplicates("relative_risk", keep=False).itertuples(index=False))
 
 
 def titled(rows: pd.DataFrame, keys: Sequence[str]) -> dict[str, pd.DataFrame]:
@@ -47,7 +60,9 @@ def titled(rows: pd.DataFrame, keys: Sequence[str]) -> dict[str, pd.DataFrame]:
         pairs = zip(keys, values, strict=True)
         title = ""
         for key, value in (pair for pair in pairs if pd.notna(pair[1])):
-            title += (" minus " if key == "versus" else ", ") * bool(title) + _phrase(key, value)
+            said = risk_words(group).get(value) if key == "relative_risk" else None
+            title += (" minus " if key == "versus" else ", ") * bool(title)
+            title += risk_phrase(said) if said else _phrase(key, value)
         title = title or "the rest" * (len(group) < len(rows))
         while title in named:  # values that differ only beyond the digits shown
             title += " "

@@ -49,7 +49,9 @@ def formatted(rows: pd.DataFrame, map: Map, format: str) -> str:
         return as_geojson(rows, map)
     if format == "text" and "regions" in rows:
         # Last, because a long list would push the numbers off the screen.
-        listed = [ids or "no cluster" for ids in rows.regions]
+        nothing = (rows.p_value == 1) | (rows.statistic == -np.inf)
+        words = np.where(nothing, "no cluster", "not located").tolist()
+        listed = [ids or word for ids, word in zip(rows.regions, words, strict=True)]
         rows = rows.drop(columns="regions").assign(size=rows.regions.map(len), regions=listed)
     return FORMATS[format](rows)
 
@@ -82,12 +84,13 @@ def significant_clusters(clusters: pd.DataFrame, map: Map, alpha: float) -> "Fig
     """A map per method, of its most likely cluster and the other significant ones."""
     from scanlab.report.map_figures import cluster_maps
 
-    shown = clusters[(clusters.p_value <= alpha) | (clusters["rank"] == 1)]
+    shown = clusters[~(clusters.p_value > alpha) | (clusters["rank"] == 1)]
     keys = list(clusters.columns[: clusters.columns.get_loc("rank")])
     panels = {
         phrase(method, {k: v for k, v in zip(keys[1:], swept, strict=True) if pd.notna(v)}): [
             (
-                f"{row.rank}: relative risk {row.relative_risk:.2f}, p = {row.p_value:.2g}",
+                f"{row.rank}: relative risk {row.relative_risk:.2f}"
+                + f", p = {row.p_value:.2g}" * bool(pd.notna(row.p_value)),
                 _members(map, row.regions),
             )
             for row in rows.head(_MOST_DRAWN).itertuples()

@@ -1,10 +1,13 @@
 """What can be asked for by name."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from scanlab.bundled import bundled
-from scanlab.maps.catalogue import CATALOGUE
+from scanlab.generators.registry import GENERATORS
+from scanlab.maps.catalogue.registry import CATALOGUE
+from scanlab.methods.registry import STATISTICS
 from scanlab.results.registry import MEASURES
 
 
@@ -16,11 +19,22 @@ def inventory(papers: Mapping[str, str]) -> str:
             name: f"{entry.summary}\n{entry.source}" for name, entry in CATALOGUE.items()
         },
         "Cluster configs (--cluster NAME)": _first_lines(bundled("cluster_configs")),
+        "Generators (chosen by a key of an alternative)": {
+            each.chosen_by: _first_line(each) for each in GENERATORS.values()
+        },
+        "Statistics (statistic = ...)": {
+            name: _first_line(each) for name, each in STATISTICS.items()
+        },
         "Measures (scanlab table STORE NAME)": {
             name: measure.summary for name, measure in MEASURES.items()
         },
     }
     return "\n\n".join(f"{title}\n{_columns(items)}" for title, items in lists.items() if items)
+
+
+def _first_line(kind: type) -> str:
+    """Its file opens by saying what it is."""
+    return str(sys.modules[kind.__module__].__doc__).partition("\n")[0]
 
 
 def _first_lines(files: Mapping[str, Path]) -> dict[str, str]:

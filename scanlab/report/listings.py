@@ -67,9 +67,10 @@ class Listings:
         keys = self._results.keys_of(first.measure)
         if "alternative" in keys:
             scenario_keys = condensing.scenario_keys(self._results)
-            over = condensing.to_average(
-                self._labels, scenario_keys, max(MOST_ROWS // rows_each, 1)
-            )
+            labels = self._labels
+            if "alternative" in (where or {}):
+                labels = self._results.labels({"alternative": (where or {})["alternative"]})
+            over = condensing.to_average(labels, scenario_keys, max(MOST_ROWS // rows_each, 1))
         tables = self._tables(columns, where or {}, over)
         settled = [key for key, v in {**(where or {}), **first.where}.items() if np.isscalar(v)]
         rows = next(iter(tables.values()))
@@ -98,7 +99,9 @@ class Listings:
     ) -> dict[str, pd.DataFrame]:
         """Columns that are components of one measure take one reading of the store."""
         read = {
-            each.file: self._results.table(each.measure, where=where, over=over, **each.options)
+            each.file: self._results.worded(
+                self._results.table(each.measure, where=where, over=over, **each.options)
+            )
             for each in {each.file: each for each in columns.values()}.values()
         }
         return {
@@ -150,4 +153,10 @@ def _side_by_side(
         shown["p"] = [
             "<\xa00.001" if p < 0.001 else f"{p:.3f}".replace("nan", "–") for p in first.p_value
         ]
+    if "relative_risk" in keys and "relative_risks" in first:
+        plain = [
+            spelled(risk) in (said, "nan")
+            for risk, said in zip(first.relative_risk, first.relative_risks, strict=True)
+        ]
+        first = first if all(plain) else first.assign(relative_risk=first.relative_risks)
     return first[[*keys, *extras]].rename(columns=captions.heading).assign(**shown)

@@ -83,9 +83,11 @@ def ratio_maps(map: Map, probabilities: Mapping[str, Floats]) -> Figure:
     return _log_ratio_maps(map, ratios, "Ratio to the geometric mean")
 
 
-def risk_maps(map: Map, risks: Mapping[str, Floats]) -> Figure:
+def risk_maps(
+    map: Map, risks: Mapping[str, Floats], label: str = "Risk, relative to the whole map's"
+) -> Figure:
     logs = {title: np.log2(np.maximum(values, 1e-9)) for title, values in risks.items()}
-    return _log_ratio_maps(map, logs, "Risk, relative to the whole map's")
+    return _log_ratio_maps(map, logs, label)
 
 
 def _log_ratio_maps(map: Map, logs: Mapping[str, Floats], label: str) -> Figure:

@@ -9,24 +9,27 @@ from matplotlib.figure import Figure
 
 from scanlab.errors import InputError, listing
 from scanlab.report import captions, condensing, design, map_figures, power_figures
+from scanlab.results.computing import Asked, declared, name_of
 from scanlab.results.measurements import Measurements
-from scanlab.results.registry import MEASURES
 from scanlab.results.selection import Over, Selection, Where, by_column, column_named
+from scanlab.study.scenario import NO_CLUSTER
 
 MOST_PANELS = 24
 _USUAL_AXES = ("centre", "local_power", "relative_risk", "cases", "size", "radius")
 _OWN_AXES = ("region", "r", "l", "s", "order", "fit", "rank")
-_PANELS_EACH = {"accuracy": 3, "secondary-power": 2}  # for one scenario
+_PANELS_EACH = {"accuracy": 3, "overlap": 6, "secondary-power": 2}  # for one scenario
 _NAMES = {
     "profile": "Q(r | s*)",
+    "risk-bias": "Estimated risk / true risk",
     "type-i-error": "Type I error",
     "comparison": "Difference in power",
 }
+_WITH_NO_CLUSTER = {"power": "False alarms", "comparison": "Difference in false alarms"}
 
 
 def plot(
     results: Measurements,
-    measure: str,
+    measure: Asked,
     x: str | None,
     where: Where,
     over: Over | None,
@@ -34,6 +37,8 @@ def plot(
 ) -> Figure:
     if measure == "clusters":
         return design.cluster_figure(results, where, MOST_PANELS)
+    if measure == "risks":
+        return design.risk_figure(results, design.chosen_scenarios(results, where)[:MOST_PANELS])
     return Plot(results, measure, x, where, over, options).figure()
 
 
@@ -41,14 +46,14 @@ class Plot:
     def __init__(
         self,
         results: Measurements,
-        measure: str,
+        measure: Asked,
         x: str | None = None,
         where: Where | None = None,
         over: Over | None = None,
         options: Mapping[str, Any] | None = None,
         most_panels: int = MOST_PANELS,
     ) -> None:
-        self._results, self._measure, self._most = results, measure, most_panels
+        self._results, self._measure, self._most = results, name_of(measure), most_panels
         keys = results.keys_of(measure)
         self._where = by_column(where, keys)
         self.over = Selection(keys, over=over).over
@@ -62,7 +67,7 @@ class Plot:
         self.x = column_named(x, self._keys, "x") if x else self._usual_axis(labels)
         if "alpha" in keys and self.x != "alpha":
             self._where.setdefault("alpha", results.alpha[0])
-        if MEASURES[measure].is_mean_of_trials:
+        if declared(measure).is_mean_of_trials:
             self.over += self._to_average(labels)
             self._keys = [key for key in keys if key not in self.over]
         if measure == "comparison":
@@ -70,10 +75,29 @@ class Plot:
             if self.x == "centre" and not self._where.keys() & set(self._of_methods):
                 self._where |= self._first_and_last(labels)
         self.rows = results.table(measure, where=self._where, over=self.over, **(options or {}))
-        self.rows = self.rows[self.rows[self.x].notna()]
+        self.rows = results.worded(self.rows[self.rows[self.x].notna()])
+        if declared(measure).locates:
+            self._leave_out_what_has_no_place()
         if self.rows.empty:
-            raise InputError(f"{measure} has no rows to draw against {self.x}.")
+            raise InputError(f"{self._measure} has no rows to draw against {self.x}.")
+        self._are_false_alarms = self._name_false_alarms(results.worded(labels))
         self._is_null = bool((labels.alternative == "null").all())
+
+    def _leave_out_what_has_no_place(self) -> None:
+        if not self._results.locating:
+            raise InputError(
+                f"{self._measure} does not apply to a global test, which locates nothing."
+            )
+        if self.rows.estimate.notna().any():
+            self.rows = self.rows[self.rows.estimate.notna()]
+
+    def _name_false_alarms(self, labels: pd.DataFrame) -> bool:
+        """Whether no scenario has a cluster. If only some have none, their names say so."""
+        plain = labels.relative_risks == NO_CLUSTER
+        if self._measure == "power" and not plain.all() and "alternative" in self.rows:
+            names = {name: f"{name} (false alarms)" for name in labels.alternative[plain]}
+            self.rows = self.rows.assign(alternative=self.rows.alternative.replace(names))
+        return bool(plain.all())
 
     def _usual_axis(self, labels: pd.DataFrame) -> str:
         """The measure's own; or else the first key that varies; or else any that has a value."""
@@ -82,7 +106,10 @@ class Plot:
             return own[0]
         if "versus" in keys and "centre" not in condensing.varying(labels, keys):
             return "versus"
-        usual = [key for key in (*_USUAL_AXES, *self._results.swept["method"]) if key in keys]
+        swept = self._results.swept
+        usual = [
+            key for key in (*_USUAL_AXES, *swept["alternative"], *swept["method"]) if key in keys
+        ]
         given = condensing.as_set(labels).dropna(axis=1, how="all")
         strengths = [
             key for key in ("relative_risk", "local_power") if key in keys and key in given
@@ -128,7 +155,9 @@ class Plot:
     @property
     def label(self) -> str:
         measure = "type-i-error" if self._measure == "power" and self._is_null else self._measure
-        name = _NAMES.get(measure, measure.replace("-", " ").capitalize())
+        name = _NAMES.get(measure, measure.replace("-", " ").replace("_", " ").capitalize())
+        if self._are_false_alarms:
+            name = _WITH_NO_CLUSTER.get(measure, name)
         return f"{name}, mean over {captions.joined(self.over)}" if self.over else name
 
     def _panel_keys(self, *named: str) -> list[str]:
@@ -163,7 +192,7 @@ class Plot:
     def _true_size(self) -> int | None:
         """Unless it varies."""
         sizes = {each.true_size for each in design.chosen_scenarios(self._results, self._where)}
-        return sizes.pop() if len(sizes) == 1 else None
+        return sizes.pop() or None if len(sizes) == 1 else None
 
     def _check_panels(self, rows: pd.DataFrame, keys: list[str]) -> None:
         if (count := condensing.combinations(rows, keys)) > self._most:

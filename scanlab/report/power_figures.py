@@ -88,7 +88,8 @@ def curves(
             ):
                 axes.set_xscale("log")  # or the first values would be crowded
                 axes.minorticks_off()
-            axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+            said = captions.risk_words(group) if x == "relative_risk" else {}
+            axes.set_xticks(ticks, [said.get(tick, f"{tick:g}") for tick in ticks])
         _value_axis(axes, label, rows)
     shared_legend(figure)
     return figure

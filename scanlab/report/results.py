@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scanlab.results.computing import Asked
 from scanlab.results.measurements import Measurements
 from scanlab.results.selection import Over, Where
 
@@ -21,7 +22,7 @@ class Results(Measurements):
 
     def plot(
         self,
-        measure: str = "power",
+        measure: Asked = "power",
         *,
         x: str | None = None,
         where: Where | None = None,
@@ -31,7 +32,7 @@ class Results(Measurements):
         """A measure as a figure, at the first α unless `where` gives another.
 
         Args:
-            measure: As in `table`, with its options; or "clusters", for the true ones.
+            measure: As in `table`, with its options; or "clusters" or "risks", for the true ones.
             x: The key along the axis. "centre" gives maps, and is the default where it is swept.
             where, over: As in `table`. Other keys that vary get a panel for each value.
         """
@@ -40,6 +41,11 @@ class Results(Measurements):
 
         with house_style():
             return plot(self, measure, x, where or {}, over, options)
+
+    def _repr_html_(self) -> str:
+        from scanlab.report.notebook import summary
+
+        return summary(self)
 
     def report(
         self,

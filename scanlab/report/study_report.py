@@ -18,6 +18,7 @@ from scanlab.report.style import house_style
 from scanlab.results.measurements import Measurements
 from scanlab.store.locations import is_remote
 from scanlab.study.naming import slug
+from scanlab.study.scenario import NO_CLUSTER, Scenario
 
 _PANELS = 12
 _MOST_CURVES = 6  # figures of power against a key
@@ -29,6 +30,7 @@ _PENALTIES = {
     "I(1/s*, 1/s*)": ("1/s", "1/s"),
     "I(1/s*, 1/2s*)": ("1/s", "0.5/s"),
 }
+_REJECTIONS = (("Power", False), ("False alarms", True))  # and whether there is no cluster
 
 
 def write_report(
@@ -62,11 +64,22 @@ def write_report(
     return path
 
 
+def _has_truth(results: Measurements, scenarios: list[Scenario]) -> bool:
+    """A user's generator may never name a true region."""
+    if any(each.has_truth and not each.kind.is_users_code for each in scenarios):
+        return True
+    varies = any(each.truth_varies for each in scenarios)
+    return varies and bool(results.table("located-power").estimate.notna().any())
+
+
 class _Report:
     def __init__(self, results: Measurements) -> None:
         self._results, self._labels, self._listings = results, results.labels(), Listings(results)
         self._scenarios = [each for each in results.scenarios if each.alternative is not None]
-        self._located = any(each.clusters for each in self._scenarios)
+        self._locating = results.locating
+        self._located = bool(self._locating) and _has_truth(results, self._scenarios)
+        names = {each.alternative: each.risk_words == NO_CLUSTER for each in self._scenarios}
+        self._names = {word: [n for n in names if names[n] == plain] for word, plain in _REJECTIONS}
         self._alpha, self._at = results.alpha[0], f"at α = {results.alpha[0]:g}"
         self._methods = self._labels[condensing.method_keys(results)].drop_duplicates()
         self._rows_each = len(self._methods) * len(results.alpha)
@@ -75,20 +88,27 @@ class _Report:
 
     def sections(self) -> list[Section]:
         about = [design(self._results), true_clusters(self._results, 6 if self._wide else _PANELS)]
-        findings = [self._power()] if self._scenarios else []
+        findings = [self._power(word) for word, names in self._names.items() if names]
         if self._scenarios and len(condensing.compared(self._results, self._labels)):
             findings.append(self._differences())
         if self._located:
             findings += [*self._detected(), self._extended()]
-        findings += [self._null(), self._bias()]
+        findings.append(self._null())
+        if any(each.options.null != "none" for each in self._locating):
+            findings.append(self._bias())
         return findings + about if self._wide else about + findings
 
     def _plot(self, measure: str, x: str | None = None, panels: int = _PANELS, **keys: Any) -> Plot:
         return Plot(self._results, measure, x, most_panels=panels, **keys)
 
-    def _by_first_methods(self, most: int) -> tuple[dict[str, Any], str]:
+    def _by_first_methods(
+        self, most: int, names: set[str] | None = None
+    ) -> tuple[dict[str, Any], str]:
         """A selection of so many methods at most, and a sentence about any that it leaves out."""
-        methods, where = self._methods, {}
+        methods, where = self._methods, dict[str, Any]()
+        if names is not None and not methods.method.isin(names).all():
+            methods = methods[methods.method.isin(names)]
+            where["method"] = methods.method.unique().tolist()
         while len(methods) > most:
             key = max(methods, key=lambda key: methods[key].nunique(dropna=False))
             values = methods[key].drop_duplicates()
@@ -98,10 +118,13 @@ class _Report:
         note = f" {len(methods)} of the {len(self._methods):,} methods are shown." if where else ""
         return where, note
 
-    def _power(self) -> Section:
-        section = Section("Power", [*self._power_maps(), *self._power_curves()])
-        columns, caption = {"Power": Column("power")}, "Power."
-        if self._located:
+    def _power(self, word: str) -> Section:
+        own = {"alternative": self._names[word]} if all(self._names.values()) else {}
+        section = Section(word, [*self._power_maps(word, own), *self._power_curves(word, own)])
+        columns, caption = {word: Column("power")}, f"{word}."
+        if word != "Power":
+            caption = "False alarms: how often a test rejects in noise that has no cluster."
+        elif self._located:
             columns |= {
                 "Wrong place": Column("false-rejection"),
                 "Sensitivity": Column("accuracy", where={"measure": "sensitivity"}),
@@ -112,24 +135,29 @@ class _Report:
                 "is the mean share of true regions found; PPV is the share of detected regions "
                 "that are true, given rejection."
             )
+            if len(self._locating) < len(self._results.method_records):
+                caption += " These do not apply to a global test, which locates nothing."
         section.blocks.append(
-            self._listings.of(columns, caption, rows_each=self._rows_each, extras=["replicates"])
+            self._listings.of(
+                columns, caption, rows_each=self._rows_each, where=own, extras=["replicates"]
+            )
         )
-        if (ranks := max(each.max_clusters or 1 for each in self._results.methods.values())) > 1:
+        ranks = max(each.max_clusters or 1 for each in self._results.methods.values())
+        if ranks > 1 and word == "Power":
             section.blocks.append(self._later_clusters(ranks))
         return section
 
-    def _power_maps(self) -> Iterator[Picture]:
-        if "centre" in self._varying:
+    def _power_maps(self, word: str, own: dict[str, Any]) -> Iterator[Picture]:
+        if "centre" in self._varying and word == "Power":
             where, note = self._by_first_methods(MOST_PANELS)
-            plot = self._plot("power", "centre", max(len(self._methods), 16), where=where)
+            plot = self._plot("power", "centre", max(len(self._methods), 16), where=where | own)
             caption = f"Power {self._at}, for a cluster centred on each region.{note}"
             yield Picture("power-map", plot.figure(), caption)
 
-    def _power_curves(self) -> Iterator[Picture]:
+    def _power_curves(self, word: str, chosen: dict[str, Any]) -> Iterator[Picture]:
         """One for each key that is swept, or else one of the methods side by side."""
         results, (where, note) = self._results, self._by_first_methods(MOST_PANELS)
-        labels = condensing.as_set(self._labels)
+        labels = condensing.as_set(results.labels(chosen))
         strengths = [
             key
             for key in ("local_power", "relative_risk")
@@ -143,12 +171,13 @@ class _Report:
         usual = "local_power" if labels.relative_risk.isna().all() else "relative_risk"
         for place, x in enumerate(axes[:_MOST_CURVES] or [usual]):
             own = {} if x in results.swept["method"] else where
-            plot = self._plot("power", x, 6 if self._wide else _PANELS, where=own)
+            plot = self._plot("power", x, 6 if self._wide else _PANELS, where=own | chosen)
             against = f" against {captions.words(x)}" * bool(axes)
             caption = (
-                f"Power{against} {self._at}, with 95% Monte Carlo intervals.{note * bool(own)}"
+                f"{word}{against} {self._at}, with 95% Monte Carlo intervals.{note * bool(own)}"
             )
-            yield Picture(f"power-{slug(x)}" if place else "power", plot.figure(), caption)
+            name = slug(word.lower()) + f"-{slug(x)}" * bool(place)
+            yield Picture(name, plot.figure(), caption)
 
     def _later_clusters(self, ranks: int) -> Listing:
         columns = {
@@ -164,7 +193,7 @@ class _Report:
         return self._listings.of(columns, caption, rows_each=rows_each, where=where)
 
     def _differences(self) -> Section:
-        section = Section("Differences")
+        section, what = Section("Differences"), "power" if self._names["Power"] else "false alarms"
         if "centre" in self._varying and len(
             condensing.compared(self._results, self._labels.dropna(subset="centre"))
         ):
@@ -176,14 +205,14 @@ class _Report:
             section.blocks.append(Picture("difference-map", plot.figure(), caption))
         if 3 < len(self._methods) <= 100:
             plot = self._plot("comparison", "versus", 1)
-            caption = f"The power of each row's method less that of each column's, {self._at}."
+            caption = f"The {what} of each row's method less that of each column's, {self._at}."
             if len(self._methods) <= MOST_NUMBERED:
                 caption += " Bold differences have p ≤ 0.05, with no allowance for their number."
             section.blocks.append(Picture("differences", plot.figure(), caption))
         where, note = self._by_first_methods(100)
         caption = (
-            "Differences in power on the same data sets. The interval and the p-value include the "
-            f"critical values' error.{note}"
+            f"Differences in {what} on the same data sets. The interval and the p-value include "
+            f"the critical values' error.{note}"
         )
         rows_each = math.comb(len(self._methods), 2) * len(self._results.alpha)
         columns = {"Difference": Column("comparison", {"interval": True})}
@@ -251,7 +280,7 @@ class _Report:
             "Critical values. Between totals they are interpolated.",
             **keys,
         )
-        section = Section("Under the null", [error, critical])
+        section = Section("Under the null", [each for each in (error, critical) if len(each.frame)])
         swept = [key for key in self._results.swept["method"] if key in self._varying]
         if swept and not self._scenarios:
             figure = self._plot("type-i-error", swept[0]).figure()
@@ -260,7 +289,8 @@ class _Report:
         return section
 
     def _bias(self) -> Section:
-        where, note = self._by_first_methods(_PANELS)
+        names = {each.name for each in self._locating if each.options.null != "none"}
+        where, note = self._by_first_methods(_PANELS, names)
         where["alpha"] = self._alpha
         totals = self._results.table("detection-summary", where=where).cases.unique().tolist()
         if len(totals) > (most := max(_PANELS // len(self._methods), 1)):

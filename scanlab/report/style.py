@@ -49,6 +49,14 @@ def series_style(index: int, count: int = 1) -> dict[str, Any]:
     return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)]}
 
 
+class _Shown(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        with house_style():
+            return rendered(self, "png"), {"width": round(96 * self.get_figwidth())}
+
+
 def panels(
     count: int, *, height: float, across: int = 3, width: float = 3.6
 ) -> tuple[Figure, list[Axes]]:
@@ -56,7 +64,7 @@ def panels(
     across = 2 if count == 4 and across == 3 else min(count, across)
     down = math.ceil(count / across)
     size = (min(9.0, width * across + 1), height * down + 0.4)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _Shown(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(down, across, place + 1) for place in range(count)]
 
 

@@ -11,51 +11,54 @@ import pandas as pd
 
 from scanlab.arrays import Floats
 from scanlab.errors import InputError, MethodError, suggest
-from scanlab.maps.map import Map
 from scanlab.measures import p_values
-from scanlab.methods.method import Method
-from scanlab.methods.scan import Scan
-from scanlab.methods.secondary import Finding, Ranker
-from scanlab.methods.sequential import fitted_risk
+from scanlab.methods.protocol.method import Method
+from scanlab.methods.secondary.ranking import Finding, Ranker
+from scanlab.methods.secondary.sequential import fitted_risk
+from scanlab.methods.statistics.scan import Scan
 from scanlab.results.evidence import Evidence
 from scanlab.store.ledger import Entry
 from scanlab.study.columns import method_labels
+from scanlab.study.method_record import MethodRecord
+from scanlab.study.plan import Plan, build_method
+from scanlab.study.resolution import MOST_CLUSTERS
+from scanlab.study.study import Study
 
 _MOST_ZONES = 1000
 
 
 @dataclass(frozen=True)
 class Test:
-    """One method, with its finished null."""
+    """One method, with its finished null unless it decides for itself."""
 
-    evidence: Evidence
-    null: Entry
+    record: MethodRecord
+    method: Method
     counts: Floats
-
-    @cached_property
-    def method(self) -> Method:
-        return self.evidence.method(self.null)
+    study: Study
+    null: tuple[Evidence, Entry] | None
 
     def p_values(self, statistics: Floats) -> tuple[Floats, Floats]:
         """And their standard errors. A statistic of -inf, for no cluster, has p = 1."""
+        if self.null is None:
+            return statistics * np.nan, statistics * np.nan
+        evidence, null = self.null
         gumbel = self.method.setting.options.p_value == "gumbel"
         rule = p_values.from_gumbel if gumbel else p_values.monte_carlo
-        return rule(statistics, lambda: self.evidence.statistics(self.null))
+        return rule(statistics, lambda: evidence.statistics(null))
 
     @cached_property
     def findings(self) -> list[tuple[Finding, float, float]]:
         """With p-values and their errors. A sequential search ends where significance does."""
         options = self.method.setting.options
-        found = Ranker(self.method).findings(self.counts, self.null.scenario.seed)
+        most = options.max_clusters or (MOST_CLUSTERS if self.method.ranks_itself else 1)
+        found = Ranker(self.method).findings(self.counts, self.study.seed, most)
         if not options.is_nested:
             try:
                 return self._against_the_null(list(found))
             except MethodError as error:
-                raise MethodError(f"method {self.null.method.label!r}: {error}") from None
+                raise MethodError(f"method {self.record.label!r}: {error}") from None
         tested = self._against_the_null([first] if (first := next(found, None)) else [])
-        while (
-            tested and tested[-1][1] <= max(self.evidence.alphas) and (later := next(found, None))
-        ):
+        while tested and tested[-1][1] <= max(self.study.alpha) and (later := next(found, None)):
             spread = p_values.binomial_error(
                 np.array(later.p_value), options.nested_replicates or 1
             )
@@ -98,7 +101,8 @@ def clusters(test: Test) -> Iterator[dict[str, Any]]:
         )
     if not findings:
         nothing = _described(test.method, test.counts, np.zeros(len(map), bool))
-        tested = {"statistic": test.method.no_cluster, "p_value": 1.0, "mcse": 0.0}
+        p, error = (1.0, 0.0) if test.null else (math.nan, math.nan)
+        tested = {"statistic": test.method.no_cluster, "p_value": p, "mcse": error}
         yield {"rank": 1} | nothing | tested | {"centre": None}
 
 
@@ -133,13 +137,14 @@ def regions(test: Test) -> Iterator[dict[str, Any]]:
 def zones(test: Test) -> Iterator[dict[str, Any]]:
     """The best zones, overlapping or not, with their own adjusted p-values and critical LLRs."""
     method = test.method
-    if not isinstance(method, Scan):
+    if not isinstance(method, Scan) or test.null is None:
         return
+    evidence, null = test.null
     scores = method.scores(test.counts)
     best = np.lexsort((method.setting.zones.size, -scores))[:_MOST_ZONES]
     best = best[scores[best] > -np.inf]
     p, errors = test.p_values(scores[best])
-    needed = method.llr_needed(test.evidence.critical(test.null.number).estimate[0])[best]
+    needed = method.llr_needed(evidence.critical(null.number).estimate[0])[best]
     for place, members in enumerate(method.setting.zones.members(best)):
         tested = {"statistic": scores[best[place]], "p_value": p[place], "mcse": errors[place]}
         described = _described(method, test.counts, members)
@@ -158,15 +163,27 @@ def check_table(table: str) -> None:
         raise InputError(f"{table!r} is not a table of detect. {suggest(table, TABLES)}")
 
 
-def detection_tables(evidence: Evidence, map: Map, tables: Sequence[str]) -> list[pd.DataFrame]:
-    assert map.cases is not None
-    nulls = evidence.entries(evidence.ledger.with_role("null"))
-    tests = [Test(evidence, null, map.cases) for null in nulls if null.wanted]
+def detection_tables(
+    evidence: Evidence | None, plan: Plan, tables: Sequence[str]
+) -> list[pd.DataFrame]:
+    """There is no evidence if no method has a null."""
+    assert plan.map.cases is not None
+    nulls = evidence.entries(evidence.ledger.with_role("null")) if evidence else []
+    wanted, tests = {null.method.key: null for null in nulls if null.wanted}, []
+    for key, record in plan.methods.items():
+        if evidence and (null := wanted.get(key)):
+            test = Test(
+                null.method, evidence.method(null), plan.map.cases, plan.study, (evidence, null)
+            )
+        else:
+            method = build_method(record, plan.map, plan.prepared[key])
+            test = Test(record, method, plan.map.cases, plan.study, None)
+        tests.append(test)
     return [_table(tests, table) for table in tables]
 
 
 def _table(tests: list[Test], table: str) -> pd.DataFrame:
-    named = [method_labels(test.null.method) for test in tests]
+    named = [method_labels(test.record) for test in tests]
     blank = dict.fromkeys(name for labels in named for name in labels)
     rows = [
         blank | labels | row

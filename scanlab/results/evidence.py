@@ -2,21 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from scanlab.arrays import Array, Floats, Ints
 from scanlab.errors import InputError, UnfinishedError
+from scanlab.generators.generator import Generator
 from scanlab.kernels.likelihood import TIE
 from scanlab.maps.map import Map
-from scanlab.measures import critical_values, gumbel_values
+from scanlab.measures import critical_values, gumbel_values, p_values
 from scanlab.measures.comparison import exceedance_correlation
 from scanlab.measures.critical_values import Critical
 from scanlab.measures.tally import Tally
-from scanlab.methods.detected import Detected, DetectedSets, DetectedZones
-from scanlab.methods.method import Method
-from scanlab.methods.outcomes import Outcomes
+from scanlab.methods.options import method_class
+from scanlab.methods.protocol.detected import Detected, DetectedSets, DetectedZones
+from scanlab.methods.protocol.method import Method
+from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store import fixed
 from scanlab.store import manifest as manifests
 from scanlab.store.ledger import Entry
@@ -26,6 +29,9 @@ from scanlab.store.reading import Reader
 from scanlab.store.survey import take_stock
 from scanlab.study.scenario import Scenario
 from scanlab.windows.zones import Zones
+
+_COUNTS_AT_ONCE = 1 << 21
+_NULLS_KEPT = 256
 
 
 class Evidence:
@@ -39,6 +45,9 @@ class Evidence:
         self.tallies: dict[object, Tally] = {}
         self.bytes_of_tallies = 0
         self.zones = cache(self._read_zones)
+        self.locates = cache(self._find_whether_it_locates)
+        self._input = lru_cache(1)(self._read_input)
+        self._whole_null = lru_cache(_NULLS_KEPT)(self._read_null)
         self.critical = cache(self._find_critical)
         self._exceeding = cache(self._find_exceeding)
         self._correlation = cache(self._find_correlation)
@@ -72,15 +81,40 @@ class Evidence:
         """A plugin or the restricted scan has no list of them."""
         return "parent" in self.manifest.prepared[method]
 
-    def source(self, scenario: Scenario) -> Callable[[range], Ints]:
-        """Gives the counts of any run of replicates."""
-        if scenario.datasets is None:
-            return scenario.source(self.map, None)
-        with self._whole():
-            record = self.manifest.datasets[scenario.datasets]
-            return scenario.source(
-                self.map, fixed.read_datasets(self.nodes, scenario.datasets, record)
+    def source(self, scenario: Scenario) -> Generator:
+        """Only `counts` knows whether it may be asked to draw."""
+        return scenario.source(self.map, self._input(scenario.input) if scenario.input else None)
+
+    def counts(self, entries: Sequence[int], replicates: Ints) -> Ints:
+        """[replicate, region] of these entries' one scenario. No user's code is run."""
+        entry = self.ledger.entry(entries[0])
+        counts = np.full((replicates.size, len(self.map)), -1, np.int32)
+        source = None if entry.scenario.kind.is_users_code else self.source(entry.scenario)
+        order, length = np.argsort(replicates), max(_COUNTS_AT_ONCE // len(self.map), 1)
+        for own in np.split(order, np.flatnonzero(np.diff(replicates[order] // length)) + 1):
+            span = range(replicates[own[0]], replicates[own[-1]] + 1)
+            block = source.draw(span).counts if source else self._stored_counts(entries, span)
+            counts[own] = block[replicates[own] - span.start]
+        for missing in replicates[counts[:, 0] < 0]:
+            raise UnfinishedError(
+                f"{entry.scenario.label}: replicate {missing} is not in the store, and reading a "
+                "store runs no generator."
             )
+        return counts
+
+    def _stored_counts(self, entries: Sequence[int], span: range) -> Ints:
+        counts = np.full((len(span), len(self.map)), -1, np.int32)
+        for entry in entries:
+            if (lacking := counts[:, 0] < 0).any():
+                finished, outcomes = self.reader.window(np.array([entry]), span, ["counts"])
+                counts[lacking & finished[0]] = outcomes["counts"][0, lacking & finished[0]]
+        return counts
+
+    def p_values(self, statistics: Floats, below: int, above: int, way: Floats) -> Floats:
+        """Of trials that lie this far from the total of one null to that of another."""
+        is_fitted = self.ledger.entry(below).method.options.p_value == "gumbel"
+        rule: Any = p_values.between_gumbels if is_fitted else p_values.between_nulls
+        return np.asarray(rule(statistics, self._whole_null(below), self._whole_null(above), way))
 
     def method(self, entry: Entry) -> Method:
         with self._whole():
@@ -101,6 +135,32 @@ class Evidence:
         by_pair = [self._correlation(*divmod(pair, scenario.size)) for pair in pairs.tolist()]
         found[shared] = np.reshape(by_pair, (-1, len(self.alphas)))[pair_of, level[shared]]
         return found
+
+    def _read_input(self, key: str) -> Array:
+        with self._whole():
+            return fixed.read_input(self.nodes, key, self.manifest.datasets[key])
+
+    def _read_null(self, number: int) -> Floats | gumbel_values.Moments:
+        null = self.ledger.entry(number)
+        if null.method.options.p_value == "gumbel":
+            return gumbel_values.moments(self.statistics(null))
+        return np.sort(np.concatenate([np.empty(0), *self.statistics(null)]))[::-1]
+
+    def _find_whether_it_locates(self, method: str) -> bool:
+        """A plugin is a global test if it has given statistics, and never a region.
+
+        One that decides for itself must also have returned None, or it may only mean "no cluster".
+        """
+        options = self.ledger.methods[method].options
+        if (declared := method_class(options).locates) is not None:
+            return declared
+        answered, declined = False, options.null != "none"
+        for outcomes in self.reader.everything(method):
+            if outcomes["members"].any():
+                return True
+            answered |= bool((outcomes["statistic"][..., 0] > -np.inf).any())
+            declined |= bool((outcomes["statistic"][..., 0] == -np.inf).any())
+        return not (answered and declined)
 
     def _read_zones(self, method: str) -> Zones:
         with self._whole():

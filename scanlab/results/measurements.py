@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import copy
-import inspect
 import logging
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
+from scanlab.arrays import Floats
 from scanlab.errors import InputError, suggest
 from scanlab.maps.map import Map
-from scanlab.measures.extended_power import Penalty, Prior
+from scanlab.measures.extended_power import PROFILE_RATIOS, Penalty, Prior
 from scanlab.methods.options import MethodOptions
 from scanlab.results import rows
+from scanlab.results.computing import Asked, computed, declared
 from scanlab.results.evidence import Evidence
 from scanlab.results.registry import MEASURES
-from scanlab.results.replicates import choose, replicate_counts, replicate_outcomes
+from scanlab.results.replicates import (
+    choose,
+    replicate_counts,
+    replicate_outcomes,
+    replicate_trials,
+)
 from scanlab.results.selection import Over, Selection, Where
-from scanlab.results.trial_tables import PROFILE_RATIOS, selected, tested
+from scanlab.results.trial_rows import selected, tested
 from scanlab.store.nodes import Nodes
 from scanlab.store.survey import PROVISIONAL, awaits_nulls
 from scanlab.study.method_record import MethodRecord
@@ -68,11 +75,18 @@ class Measurements:
         """The scenarios that were tested, with their true clusters."""
         ledger = self._evidence.ledger
         shared: dict[int, tuple[int, ...]] = {}
-        trials = ledger.entries[["scenario", "nulls"]][ledger.with_role("trial")]
-        for number, nulls in np.unique(trials).tolist():
-            totals = ledger.null_totals[nulls]
+        trials = ledger.with_role("trial")
+        conditional = np.array(
+            [each.options.null == "conditional" for each in ledger.methods.values()]
+        )
+        given_totals = ledger.entries[["scenario", "nulls"]][
+            trials[conditional[ledger.method_of[trials]]]
+        ]
+        for number, nulls in np.unique(given_totals).tolist():
+            totals = tuple(map(int, ledger.null_totals[nulls]))
             shared[number] = tuple(sorted(set(totals).intersection(shared.get(number, totals))))
-        listed = ((ledger.scenarios[number], totals) for number, totals in shared.items())
+        numbers = np.unique(ledger.entries["scenario"][trials]).tolist()
+        listed = ((ledger.scenarios[number], shared.get(number, ())) for number in numbers)
         return [
             each if each.null_totals == totals else each.model_copy(update={"null_totals": totals})
             for each, totals in listed
@@ -88,6 +102,11 @@ class Measurements:
     @property
     def method_records(self) -> list[MethodRecord]:
         return list(self._evidence.ledger.methods.values())
+
+    @property
+    def locating(self) -> list[MethodRecord]:
+        """The methods that are no global tests."""
+        return [each for each in self.method_records if self._evidence.locates(each.key)]
 
     @property
     def swept(self) -> dict[str, list[str]]:
@@ -122,6 +141,12 @@ class Measurements:
         provisional = self._evidence.ledger.entries["provisional"].any()
         return [note for note in (self.caveat, provisional and PROVISIONAL) if note]
 
+    def _give_notes(self) -> None:
+        for note in self.notes:
+            if note not in self._warned:
+                self._warned.add(note)
+                log.warning("%s", note)
+
     def zone_count(self, method: str, *, where: Where | None = None) -> int:
         """How many distinct zones the method considers."""
         evidence = self._evidence
@@ -137,11 +162,9 @@ class Measurements:
         """The same results at other significance levels. Nothing needs simulating."""
         return type(self)(self.store, alpha=alpha)
 
-    def keys_of(self, measure: str) -> list[str]:
+    def keys_of(self, measure: Asked) -> list[str]:
         """The columns that label a measure's rows, and that `where` can select by."""
-        if measure not in MEASURES:
-            raise InputError(f"{measure!r} is not a measure. {suggest(measure, MEASURES)}")
-        dimensions = MEASURES[measure].dimensions
+        dimensions = declared(measure).dimensions
         keys = rows.with_swept(self._evidence.ledger, dimensions)
         return [key for key in keys if key != "local_power" or "relative_risk" in dimensions]
 
@@ -151,39 +174,56 @@ class Measurements:
         return selected(self._evidence, selection, tested(self._evidence))[1]
 
     def table(
-        self, measure: str, *, where: Where | None = None, over: Over | None = None, **options: Any
+        self,
+        measure: Asked,
+        *,
+        where: Where | None = None,
+        over: Over | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
-        """A measure as rows, by the name that `scanlab table` knows it by.
+        """A measure as rows, by the name that `scanlab table` knows it by; or a function, as in
+        `measure`.
 
         Args:
             where: The value, or a list of values, that rows must have in some columns.
             over: A key, or several, to average over. `averaged` counts the terms of each mean.
         """
-        selection, entry = Selection(self.keys_of(measure), where, over), MEASURES[measure]
-        own = list(inspect.signature(entry.compute).parameters)[2:]
-        for option in options.keys() - own:
-            raise InputError(f"{option} does not apply to {measure}.")
-        if selection.over and not entry.is_mean_of_trials:
-            raise InputError(f"over does not apply to {measure}, which is no mean over trials.")
-        found = entry.compute(self._evidence, selection, **options)
-        frame = found if isinstance(found, pd.DataFrame) else rows.to_frame(found)
+        selection, entry = Selection(self.keys_of(measure), where, over), declared(measure)
+        frame = computed(self._evidence, selection, measure, options)
         columns = [key for key in selection.columns if key not in selection.over]
         columns += [*rows.ESTIMATE, *entry.extras, *frame.columns.intersection(_OPTIONAL)]
-        for note in self.notes:
-            if note not in self._warned:
-                self._warned.add(note)
-                log.warning("%s", note)
-        return (
-            selection.rest_applied(frame.reindex(columns=columns))
-            if len(frame)
-            else pd.DataFrame(columns=columns)
-        )
+        self._give_notes()
+        if frame.empty:
+            return pd.DataFrame(columns=columns)
+        frame = selection.rest_applied(frame.reindex(columns=columns))
+        has_several = any(len(each.clusters) > 1 for each in self._evidence.ledger.scenarios)
+        return self.worded(frame) if has_several else frame
 
-    def measure(self, measure: str, **options: Any) -> xr.Dataset:
-        """The same as a Dataset."""
+    def worded(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With a column `relative_risks`: those of all the clusters, or "given", as text."""
+        return rows.with_risk_words(self._evidence.ledger, table)
+
+    def measure(self, measure: Asked, **options: Any) -> xr.Dataset:
+        """The same as a Dataset.
+
+        Given a function, it is the mean of `function(trial)`, shaped like `power`. A trial has
+        `statistic`, `p_value`, `rejected`, and the Boolean arrays `detected` and `true`; also
+        `counts` and `alpha`. One for which the function gives None or NaN is left out.
+        """
         frame = self.table(measure, **options)
         dataset = rows.to_dataset(frame, [key for key in self.keys_of(measure) if key in frame])
         return dataset.assign_attrs(complete=self.caveat is None)
+
+    if not TYPE_CHECKING:  # or a misspelt method would pass
+
+        def __getattr__(self, name: str) -> Any:
+            """Every measure is a method, as in `results.risk_bias()`."""
+            if (measure := name.replace("_", "-")) not in MEASURES:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return partial(self.measure, measure)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *(name.replace("-", "_") for name in MEASURES)})
 
     def power(self, **selection: Any) -> xr.Dataset:
         """The probability of rejecting; the type I error if the study has no alternatives."""
@@ -213,7 +253,10 @@ class Measurements:
         }
         rows.check_array_size([*trials.sizes.values(), *map(len, levels.values())])
         found = found[["estimate", "mcse"]].reindex(levels | {n: trials[n] for n in trials.dims})
-        return found.fillna(0).where(trials.replicates > 0).assign(replicates=trials.replicates)
+        known = trials.replicates > 0
+        if "method" in known.dims:
+            known &= known["method"].isin([each.name for each in self.locating])
+        return found.fillna(0).where(known).assign(replicates=trials.replicates)
 
     def extended_power(
         self, w_minus: Penalty = "1/s", w_plus: Penalty | None = None, **selection: Any
@@ -281,7 +324,8 @@ class Measurements:
         where: Where | None = None,
         regions: bool = False,
     ) -> xr.Dataset:
-        """Each replicate's outcomes in one scenario: the null's, if no alternative is named.
+        """Each replicate's outcomes in one scenario: the null's, if no alternative is named, and
+        those of the trials with no cluster, if it is "null".
 
         `relative_risk`, `cases` and `where` choose among several. With `regions`, `detected` tells
         by replicate, rank and region what was found.
@@ -290,6 +334,33 @@ class Measurements:
         return replicate_outcomes(
             self._evidence, {"method": method} | named, where, regions=regions
         )
+
+    def trials(
+        self,
+        method: str,
+        alternative: str | None = None,
+        *,
+        relative_risk: float | None = None,
+        cases: float | None = None,
+        where: Where | None = None,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """A row for each trial of one scenario: of that with no cluster, if none is named.
+
+        `detected` lists the ids in the significant clusters, and `true` those in the true ones.
+        `alpha` is by default the first. The scenario is chosen as in `replicates`.
+        """
+        where = dict(where or {})
+        alpha = where.pop("alpha", alpha)
+        evidence = self._evidence if alpha is None else self.at_alpha(float(alpha))._evidence
+        named = {"alternative": alternative, "relative_risk": relative_risk, "cases": cases}
+        self._give_notes()
+        return replicate_trials(evidence, {"method": method} | named, where)
+
+    def true_risks(self, scenario: Scenario) -> Floats | None:
+        """Each region's in the first replicate, before any noise; None if they are not known."""
+        known = self._evidence.source(scenario).risks(range(1))
+        return None if known is None else known[0]
 
     def counts(
         self,
@@ -300,7 +371,7 @@ class Measurements:
         where: Where | None = None,
         replicates: Iterable[int] | None = None,
     ) -> pd.DataFrame:
-        """The data sets of one scenario, drawn again: a row a replicate, a column a region.
+        """The data sets of one scenario: a row a replicate, a column a region.
 
         The scenario is chosen as in `replicates`. By default all its replicates are given.
         """

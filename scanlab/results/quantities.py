@@ -6,14 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
-from scanlab.arrays import Bools, Floats, Ints
+from scanlab.arrays import Floats, Ints
 from scanlab.measures import comparison, scores, secondary
 from scanlab.measures.critical_values import DEGREES
 from scanlab.measures.decisions import Decisions
 from scanlab.measures.estimates import Estimates
 from scanlab.measures.scores import Score
-from scanlab.measures.tally import Sums, Tally
-from scanlab.results.blocks import Block, by_method, in_bands, trials_at_once
+from scanlab.measures.tally import Sums
+from scanlab.measures.trial_scores import TrialScore
+from scanlab.results.blocks import Block, blocks_of, by_method, in_bands, trials_at_once
 from scanlab.results.evidence import Evidence
 
 VALUES_AT_ONCE = 1 << 21
@@ -26,7 +27,7 @@ class Quantity(Protocol):
         """[row] the entry, or the first of two."""
 
     @property
-    def score(self) -> Score: ...
+    def score(self) -> Score | TrialScore: ...
 
     def estimates(self) -> Iterator[tuple[Ints, Estimates]]:
         """Some rows at a time."""
@@ -39,26 +40,24 @@ class Quantity(Protocol):
 
 
 def _scored(
-    evidence: Evidence, entries: Ints, score: Score, replicates: range
-) -> tuple[Floats, Bools]:
-    """[entry, alpha, replicate, component] each trial's value, and whether it counts."""
+    evidence: Evidence, entries: Ints, score: Score | TrialScore, replicates: range
+) -> tuple[Floats, Floats]:
+    """[entry, alpha, replicate, component] each trial's value, and its weight."""
     shape = (entries.size, len(evidence.alphas), len(replicates), score.size)
-    values, counted = np.zeros(shape), np.zeros(shape, bool)
+    values, weights = np.zeros(shape), np.zeros(shape)
     for own, block in by_method(evidence, entries):
         finished, trials = block.trials(replicates)
-        decisions, replicate = Decisions(trials, block.nulls), np.nonzero(finished)[1]
-        kinds_of = score.classify(trials, np.arange(replicate.size))
-        for level in range(shape[1]):
-            kinds, sizes = kinds_of(decisions.significant(level)), block.true_size[trials.scenario]
+        replicate = np.nonzero(finished)[1]
+        for level, found in enumerate(score.by_trial(Decisions(trials, block.nulls))):
             where = own[trials.scenario], level, replicate
-            values[where] = sum(score.dense_values(slot, sizes) for slot in kinds.T)
-            counted[where] = (kinds[:, :1] > 0) | ~np.array(score.given_rejection)
-    return values, counted
+            values[where], weights[where] = found
+    return values, weights
 
 
-def _spans(evidence: Evidence, entries: Ints, score: Score) -> list[range]:
+def _spans(evidence: Evidence, entries: Ints, score: Score | TrialScore) -> list[range]:
     at_once = VALUES_AT_ONCE // (len(evidence.alphas) * score.size)
-    length = min(at_once, trials_at_once(evidence, entries)) // entries.size
+    of_a_method = np.bincount(evidence.ledger.method_of[entries]).max()
+    length = min(at_once // entries.size, trials_at_once(evidence, entries) // int(of_a_method))
     return evidence.reader.spans(entries, max(length, 1))
 
 
@@ -66,31 +65,34 @@ def _spans(evidence: Evidence, entries: Ints, score: Score) -> list[range]:
 class Mean:
     evidence: Evidence
     entries: Ints
-    score: Score
-    only_occurring: bool = False  # whether to show only the components that some trial counts for
-
-    def tallies(self) -> Iterator[tuple[Ints, Block, Tally]]:
-        for band in in_bands(self.evidence, self.entries):
-            for own, block in by_method(self.evidence, self.entries[band]):
-                yield band[own], block, block.tally(self.score.classify, 1)
+    score: Score | TrialScore
+    locates: bool = False  # if so, it does not apply to a global test
 
     def estimates(self) -> Iterator[tuple[Ints, Estimates]]:
-        for rows, block, counted in self.tallies():
-            found = scores.means(counted, self.score, block.true_size, block.null_entries)
-            if self.only_occurring:
-                found = replace(found, shown=scores.occurring(counted, self.score, block.true_size))
-            yield rows, self._completed(found, block)
+        for rows, block in blocks_of(self.evidence, self.entries):
+            found = self._completed(self.score.estimates(block), block)
+            yield rows, found.blank() if self.locates and not block.locates else found
 
     def _completed(self, found: Estimates, block: Block) -> Estimates:
         return found
 
     def by_trial(self, rows: Ints) -> Iterator[tuple[Floats, Floats]]:
         for span in _spans(self.evidence, self.entries[rows], self.score):
-            values, counted = _scored(self.evidence, self.entries[rows], self.score, span)
-            yield values, counted.astype(float)
+            yield _scored(self.evidence, self.entries[rows], self.score, span)
 
     def errors(self, found: Estimates, of_nulls: Floats) -> dict[str, Floats]:
         return {"mcse": found.mcse(of_nulls)}
+
+
+class Occurring(Mean):
+    """Only the components that some trial counts for are shown."""
+
+    score: Score
+
+    def _completed(self, found: Estimates, block: Block) -> Estimates:
+        return replace(
+            found, shown=scores.occurring(block.tally(self.score.classify, 1), self.score)
+        )
 
 
 class MeanByRank(Mean):
@@ -121,6 +123,7 @@ class Difference:
     entries: Ints  # in order of scenario
     versus: Ints
     score: Score
+    locates: bool
 
     def estimates(self) -> Iterator[tuple[Ints, Estimates]]:
         both = np.union1d(self.entries, self.versus)
@@ -139,17 +142,15 @@ class Difference:
         replicates, shifts = np.zeros((entries.size, len(self.evidence.alphas)), int), []
         for own, block in by_method(self.evidence, entries):
             counted = block.tally(self.score.classify, DEGREES.size)
-            (row, *keys), values = scores.means(
-                counted, self.score, block.true_size, block.null_entries
-            ).shifts
-            replicates[own] = counted.replicates
+            (row, *keys), values = scores.means(counted, self.score, block.null_entries).shifts
+            replicates[own] = counted.replicates * (not self.locates or block.locates)
             shifts.append(Sums(np.stack([own[row], *keys]), values))
         return replicates, Sums.of(shifts)
 
     def _discordant(self, entries: Ints, pairs: Ints) -> tuple[Ints, Ints]:
         discordant = np.zeros((*pairs.shape, len(self.evidence.alphas)), int)
         common = np.zeros(pairs.shape[1], int)
-        for span in self._spans(entries):
+        for span in _spans(self.evidence, entries, self.score):
             values, counted = _scored(self.evidence, entries, self.score, span)
             rejects, finished = (
                 np.packbits(each[..., 0] > 0, axis=2) for each in (values, counted)
@@ -160,10 +161,6 @@ class Difference:
             )
             common += np.bitwise_count(both[:, 0]).sum(1, int)
         return discordant, common
-
-    def _spans(self, entries: Ints) -> list[range]:
-        length = VALUES_AT_ONCE // (len(self.evidence.alphas) * entries.size)
-        return self.evidence.reader.spans(entries, max(length, 1))
 
     def by_trial(self, rows: Ints) -> Iterator[tuple[Floats, Floats]]:
         entries, pairs = np.unique([self.entries[rows], self.versus[rows]], return_inverse=True)

@@ -9,14 +9,18 @@ import pandas as pd
 
 from scanlab.arrays import Ints
 from scanlab.errors import InputError, UnfinishedError, listing
-from scanlab.methods.outcomes import VARIABLES
+from scanlab.generators.dataset_files import MOST_COUNTS
+from scanlab.measures.decisions import Decisions
+from scanlab.measures.judged import Judged, in_slices
+from scanlab.measures.measure import TRIAL
 from scanlab.results import rows
+from scanlab.results.blocks import Block, trials_at_once
 from scanlab.results.evidence import Evidence
 from scanlab.results.selection import Where, by_column, matching
-from scanlab.results.trial_tables import alternatives
+from scanlab.results.trial_rows import alternatives, without_clusters
 from scanlab.store.ledger import Entry
-from scanlab.study.datasets import MOST_COUNTS
 from scanlab.study.naming import spelled
+from scanlab.study.variables import VARIABLES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,17 +42,40 @@ def choose(
         if len(choices := labels[name].drop_duplicates()) > 1:
             raise InputError(
                 f"{name} should be one of {listing(map(spelled, choices.tolist()))}."
-                + f" Choose with `where`, or --where {name}=VALUE." * (name not in rows.TRIAL)
+                + f" Choose with `where`, or --where {name}=VALUE." * (name not in TRIAL)
             )
     return evidence.ledger.entry(entries[labels.index[0]])
 
 
-def _chosen(evidence: Evidence, named: Where, where: Where | None, *telling: str) -> Entry:
-    """A null, unless an alternative is named, or a key that only alternatives have."""
-    own = ["alternative", *rows.swept_columns(evidence.ledger)["alternative"]]
-    given = by_column(where, rows.with_swept(evidence.ledger, rows.TRIAL))
-    is_null = named["alternative"] is None and not given.keys() & own
-    entries = evidence.ledger.with_role("null") if is_null else alternatives(evidence)
+def _chosen(
+    evidence: Evidence, named: Where, where: Where | None, *telling: str, nulls: bool = True
+) -> Entry:
+    """A null, unless an alternative is named, or a key that only alternatives have.
+
+    The trials with no cluster are the alternative "null", as in the rows of a table. They also
+    stand in where there are no nulls to choose from.
+    """
+    ledger = evidence.ledger
+    own = ["alternative", *rows.swept_columns(ledger)["alternative"]]
+    given = by_column(where, rows.with_swept(ledger, TRIAL))
+    if named["alternative"] is not None or given.keys() & own:
+        entries = alternatives(evidence)
+        is_taken = any(each.alternative == "null" for each in ledger.scenarios)
+        if given.get("alternative", named["alternative"]) == "null" and not is_taken:
+            entries = without_clusters(evidence)
+    else:
+        entries, method = ledger.with_role("null"), named.get("method")
+        having = {
+            ledger.methods[ledger.series[n].method].name
+            for n in np.unique(ledger.entries["series"][entries])
+        }
+        if (
+            not (nulls and having)
+            or method in {each.name for each in ledger.methods.values()} - having
+        ):
+            entries = without_clusters(evidence)
+    if not entries.size:
+        raise InputError("the store has no such trials. Those with no cluster need [cases].")
     return choose(evidence, entries, named, where, telling)
 
 
@@ -62,10 +89,35 @@ def replicate_counts(
         raise InputError(f"ask for at most {MOST_COUNTS // len(map):,} replicates at a time.")
     if indices.size == 0 or indices.min() < 0 or indices.max() >= entry.replicates:
         raise InputError(f"{entry.scenario.label}: replicates are 0 to {entry.replicates - 1}.")
-    source = evidence.source(entry.scenario)
-    runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
-    counts = [source(range(run[0], run[-1] + 1)) for run in runs]
-    return pd.DataFrame(np.concatenate(counts), pd.Index(indices, name="replicate"), list(map.ids))
+    scenario = evidence.ledger.entries["scenario"]
+    counts = evidence.counts(np.flatnonzero(scenario == scenario[entry.number]).tolist(), indices)
+    return pd.DataFrame(counts, pd.Index(indices, name="replicate"), list(map.ids))
+
+
+def replicate_trials(evidence: Evidence, named: Where, where: Where | None) -> pd.DataFrame:
+    """At the first α."""
+    telling = ("method", "alternative", "cases", "relative_risk")
+    entry = _chosen(evidence, named, where, *telling, nulls=False)
+    entries, ids = np.array([entry.number]), np.array(evidence.map.ids, object)
+    block, parts = Block(evidence, entries), []
+    if not block.nulls.decidable[0, 0]:
+        raise UnfinishedError(f"{entry.label}: its null is unfinished. Run the study again.")
+    for span in evidence.reader.spans(entries, trials_at_once(evidence, entries)):
+        (finished,), trials = block.trials(span)
+        decisions, replicates = (
+            Decisions(trials, block.nulls),
+            span.start + np.flatnonzero(finished),
+        )
+        significant = decisions.significant(0)
+        for own in in_slices(decisions, np.arange(replicates.size)):
+            judged = Judged(decisions, 0, own, significant[own])
+            columns = {name: getattr(judged, name) for name in ("statistic", "p_value", "rejected")}
+            for name in ("detected", "true"):
+                columns[name] = [ids[regions].tolist() for regions in getattr(judged, name)]
+            parts.append(pd.DataFrame(columns, pd.Index(replicates[own], name="replicate")))
+    if not parts:
+        raise UnfinishedError(f"{entry.label}: no replicate is finished yet.")
+    return pd.concat(parts)
 
 
 def replicate_outcomes(

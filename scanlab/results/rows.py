@@ -9,17 +9,17 @@ import pandas as pd
 
 from scanlab.arrays import Ints
 from scanlab.errors import InputError
+from scanlab.measures.measure import SCENARIO
 from scanlab.store.ledger import Entry, Ledger
 from scanlab.study import columns
 from scanlab.study.columns import method_labels, scenario_labels
+from scanlab.study.naming import spelled
 
 if TYPE_CHECKING:
     import xarray as xr
 
-SCENARIO = ("alternative", "relative_risk", "cases")
-TRIAL = (*SCENARIO, "method", "alpha")
 ESTIMATE = ("estimate", "mcse", "replicates")
-_MOST_ARRAY_CELLS = 100_000_000
+_MOST_ARRAY_VALUES = 100_000_000
 
 Labelled = Iterable[tuple[Mapping[str, Any], "xr.Dataset"]]
 
@@ -34,7 +34,7 @@ def swept_columns(ledger: Ledger) -> dict[str, list[str]]:
     of_methods = (key for method in ledger.methods.values() for key in method.swept)
     methods = list(dict.fromkeys(map(columns.method_column, of_methods)))
     return {
-        "alternative": [columns.alternative_column(k) for k in columns.SETTINGS if k in settings],
+        "alternative": [columns.alternative_column(k) for k in columns.in_order(settings)],
         "method": methods,
         "versus": list(map(versus_column, methods)),
     }
@@ -71,6 +71,15 @@ def entry_frame(ledger: Ledger, entries: Ints) -> pd.DataFrame:
     return pd.concat([scenario_frame(ledger, entries), method_frame(ledger, entries)], axis=1)
 
 
+def with_risk_words(ledger: Ledger, table: pd.DataFrame) -> pd.DataFrame:
+    if not {"alternative", "relative_risk"} <= set(table):
+        return table
+    words = {(each.alternative, each.relative_risk): each.risk_words for each in ledger.scenarios}
+    pairs = list(zip(table.alternative.tolist(), table.relative_risk.tolist(), strict=True))
+    said = {pair: words.get(pair) or spelled(pair[1]).replace("nan", "") for pair in set(pairs)}
+    return table.assign(relative_risks=[said[pair] for pair in pairs])
+
+
 def to_frame(parts: Labelled) -> pd.DataFrame:
     frames = []
     for named, values in parts:
@@ -81,7 +90,7 @@ def to_frame(parts: Labelled) -> pd.DataFrame:
 
 
 def check_array_size(shape: Sequence[int]) -> None:
-    if math.prod(shape) > _MOST_ARRAY_CELLS:
+    if math.prod(shape) > _MOST_ARRAY_VALUES:
         raise InputError(
             "this measure is too large for an array. Select with `where`, or use Results.table()."
         )
@@ -91,6 +100,14 @@ def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> "xr.Dataset":
     """NaN marks the combinations that the study does not have, and keys that do not apply."""
     import xarray as xr
 
+    if "relative_risks" in frame:
+        dataset = to_dataset(frame.drop(columns="relative_risks"), dimensions)
+        if "relative_risk" not in dataset.dims:
+            return dataset
+        words = frame.groupby(["alternative", "relative_risk"]).relative_risks.first().unstack()
+        words = words.reindex(dataset.alternative.values, columns=dataset.relative_risk.values)
+        said = ("alternative", "relative_risk"), words.fillna("").to_numpy(object)
+        return dataset.assign_coords(relative_risks=said)
     if "local_power" in dimensions and "relative_risk" in dimensions:
         frame, dimensions = _solved_risks_as_values(frame, dimensions)
     factors = {
@@ -103,7 +120,7 @@ def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> "xr.Dataset":
     check_array_size(shape)
     variables = {}
     for name in frame.columns.difference(dimensions, sort=False):
-        counted = name in ("replicates", "averaged")
+        counted = name in ("replicates", "averaged", "rejections")
         values = np.zeros(shape, np.int64) if counted else np.full(shape, np.nan)
         values[tuple(codes for codes, _ in factors.values())] = frame[name]
         variables[name] = (list(dimensions), values)

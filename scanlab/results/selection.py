@@ -19,7 +19,7 @@ Over = str | Iterable[str]
 def column_named(key: str, columns: Collection[str], option: str) -> str:
     """A key is known by its name in the study file, as well as by its column's."""
     names = (f"method_{key}", f"alternative_{key}", key.replace("versus_method_", "versus_"))
-    for name in (key, *names, "centre" if key == "centres" else key):
+    for name in (key, *names, "centre" if key == "centres" else key.removeprefix("noise.")):
         if name in columns:
             return name
     raise InputError(f"{option}: {key!r} is not a key of these rows. {suggest(key, columns)}")

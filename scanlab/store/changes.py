@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from scanlab.study.columns import SETTINGS
+from scanlab.schema import OWN_OPTION
+from scanlab.study.columns import in_order
 from scanlab.study.method_record import MethodRecord
-from scanlab.study.method_sweep import PLUGIN_OPTION, setting
+from scanlab.study.method_sweep import setting
 from scanlab.study.scenario import Scenario
 
 Definitions = dict[str, dict[str, Any]]  # what each name stands for
@@ -21,7 +22,7 @@ class Sweeps:
         self._alternatives: dict[str | None, tuple[str, ...]] = {}
         for name, swept in {(each.alternative, each.swept) for each in scenarios}:
             keys = {*self._alternatives.get(name, ()), *swept}
-            self._alternatives[name] = tuple(sorted(keys, key=SETTINGS.index))
+            self._alternatives[name] = tuple(in_order(keys))
         self._methods: dict[str, dict[str, Any]] = {}
         for method in methods:
             self._methods.setdefault(method.name, {}).update(method.swept)
@@ -41,8 +42,10 @@ def definitions(scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]) 
     for method in methods:
         named.update(_of_method(method))
     for scenario in scenarios:
-        if scenario.role == "trial" and not scenario.datasets:
+        if scenario.role == "trial" and scenario.kind.follows_cases:
             named["cases"] = {scenario.sampling: "given"}
+        if scenario.alternative is None:
+            named["null"] = _own(scenario)
         if scenario.alternative is not None:
             named.update(_of_alternative(scenario))
     return named
@@ -50,7 +53,7 @@ def definitions(scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]) 
 
 def _of_method(method: MethodRecord) -> Iterator[tuple[str, dict[str, Any]]]:
     if method.swept:
-        own = {PLUGIN_OPTION + k: v for k, v in method.definition.get("options", {}).items()}
+        own = {OWN_OPTION + k: v for k, v in method.definition.get("options", {}).items()}
         varying = {*method.swept, *_DERIVED, "options"}
         keys = method.definition | own
         yield f"methods.{method.name}", {k: v for k, v in keys.items() if k not in varying}
@@ -64,11 +67,16 @@ def _of_alternative(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     place = {key: value for key, value in scenario.settings.items() if key != "local_power"}
     if swept := {key: place.get(key) for key in scenario.swept if key != "local_power"}:
         yield name, {key: "swept" if key in swept else place[key] for key in place}
-    data = {"datasets": scenario.datasets} if scenario.datasets else {}
-    yield _step(name, swept), {"regions": [each.regions for each in clusters]} | data
+    yield _step(name, swept), _own(scenario) | {"regions": [each.regions for each in clusters]}
     if len(clusters) > 1:
         risks = [cluster.relative_risk for cluster in clusters]
         yield f"{name} at {scenario.relative_risk!r}", {"relative_risk": risks}
+
+
+def _own(scenario: Scenario) -> dict[str, Any]:
+    """What its generator is told, with an input under the key that gave it."""
+    keys = {key: value for key, value in scenario.definition.items() if key != "input"}
+    return ({scenario.kind.chosen_by: scenario.input} if scenario.input else {}) | keys
 
 
 def _step(name: str, swept: Mapping[str, Any]) -> str:

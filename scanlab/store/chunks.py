@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scanlab.arrays import Array, Ints
-from scanlab.methods.outcomes import VARIABLES, Outcomes
+from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
+from scanlab.study.variables import VARIABLES
 
 
 class Chunk(NamedTuple):

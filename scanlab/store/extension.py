@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from scanlab.arrays import Array
 from scanlab.errors import InputError, about
+from scanlab.methods.options import method_class
 from scanlab.store import changes, fixed, groups
 from scanlab.store import manifest as manifests
 from scanlab.store.ledger import Ledger
@@ -69,8 +70,8 @@ class Extension:
         fixed.write_map(nodes, manifest.map, fixed.map_arrays(plan.map))
         for key, arrays in plan.prepared.items():
             fixed.write_prepared(nodes, key, manifest.prepared[key], arrays)
-        for digest, counts in plan.datasets.items():
-            fixed.write_datasets(nodes, digest, manifest.datasets[digest], counts)
+        for key, each in plan.inputs.items():
+            fixed.write_input(nodes, key, manifest.datasets[key], each.values)
         groups.declare(nodes, self.ledger)
 
 
@@ -78,10 +79,15 @@ def _manifest(plan: Plan) -> Manifest:
     return Manifest(
         study=plan.study.to_dict(),
         map=fixed.describe_map(plan.map, fixed.map_arrays(plan.map), map_digests(plan.map)),
-        prepared={key: fixed.describe_prepared(arrays) for key, arrays in plan.prepared.items()},
+        prepared={
+            key: fixed.describe_prepared(
+                arrays, method_class(plan.methods[key].options).dimension_of
+            )
+            for key, arrays in plan.prepared.items()
+        },
         datasets={
-            digest: fixed.ArrayRecord.of(counts, ("replicate", "region"))
-            for digest, counts in plan.datasets.items()
+            key: fixed.ArrayRecord.of(each.values, each.dimensions)
+            for key, each in plan.inputs.items()
         },
         provenance=({"time": manifests.now()} | manifests.software(),),
     )
@@ -108,6 +114,7 @@ def _sweeps(ledger: Ledger, plan: Plan) -> changes.Sweeps:
 def _first_change(old: Manifest, ledger: Ledger, new: Manifest, plan: Plan) -> str | None:
     sweeps = _sweeps(ledger, plan)
     trials = [] if plan.observed else [trial.scenario for trial in plan.trials]
+    trials.append(plan.null.with_no_cluster("null"))
     before = _definitions(
         old, map(sweeps.scenario, ledger.scenarios), map(sweeps.method, ledger.methods.values())
     )

@@ -3,17 +3,16 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from scanlab.arrays import Array
 from scanlab.maps.map import Map
-from scanlab.methods.method import UNBOUNDED
+from scanlab.schema import Record
 from scanlab.store.layout import Layout
 from scanlab.store.nodes import Damaged, Nodes
-from scanlab.study.scenario import Record
 
 _REGION_COLUMNS = ("x", "y", "population", "expected", "cases", "area")
 _DIMENSIONS = {"adjacency": ("pair", "end")}
@@ -99,14 +98,10 @@ def describe_map(map: Map, arrays: Mapping[str, Array], digests: dict[str, str])
     )
 
 
-def describe_prepared(arrays: Mapping[str, Array]) -> dict[str, ArrayRecord]:
-    return _records({name: (_prepared_dimension(name), each) for name, each in arrays.items()})
-
-
-def _prepared_dimension(name: str) -> str:
-    if name in ("source", "nearby", "nearby_start", "adjoining", "adjoining_start"):
-        return f"{name}_entry"
-    return f"{UNBOUNDED}step" if name.startswith(UNBOUNDED) else "step"
+def describe_prepared(
+    arrays: Mapping[str, Array], dimension_of: Callable[[str], str]
+) -> dict[str, ArrayRecord]:
+    return _records({name: (dimension_of(name), each) for name, each in arrays.items()})
 
 
 def read_map(nodes: Nodes, record: MapRecord, *, polygons: bool = True) -> Map:
@@ -140,14 +135,21 @@ def write_prepared(
     _write(nodes, f"methods/{method}", records, arrays)
 
 
-def read_datasets(nodes: Nodes, digest: str, record: ArrayRecord) -> Array:
-    return _read(nodes, f"datasets/{digest}", {"counts": record})["counts"]
+def _input_path(key: str) -> tuple[str, str]:
+    digest, _, name = key.partition("/")
+    return f"datasets/{digest}", name or "counts"
 
 
-def write_datasets(nodes: Nodes, digest: str, record: ArrayRecord, counts: Array) -> None:
+def read_input(nodes: Nodes, key: str, record: ArrayRecord) -> Array:
+    group, name = _input_path(key)
+    return _read(nodes, group, {name: record})[name]
+
+
+def write_input(nodes: Nodes, key: str, record: ArrayRecord, values: Array) -> None:
+    group, name = _input_path(key)
     nodes.write_group("datasets")
-    nodes.write_group(f"datasets/{digest}")
-    _write(nodes, f"datasets/{digest}", {"counts": record}, {"counts": counts})
+    nodes.write_group(group)
+    _write(nodes, group, {name: record}, {name: values})
 
 
 def read_table(nodes: Nodes, record: TableRecord) -> dict[str, Array]:

@@ -8,14 +8,16 @@ one scenario. So an upgrade moves no outcome: it adds a ledger, and replaces the
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
+from scanlab.schema import Record
 from scanlab.store.layout import Layout
 from scanlab.store.ledger import ENTRY, Ledger, in_order
 from scanlab.store.nodes import Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study import null_totals
 from scanlab.study.method_record import MethodRecord
-from scanlab.study.scenario import Record, Scenario
+from scanlab.study.scenario import Scenario
 
 
 class FormatOneSeries(Series):
@@ -37,7 +39,7 @@ class FormatOneSeries(Series):
         return f"{self.key}/{step}"
 
 
-class _Cell(Record):
+class _Group(Record):
     scenario: Scenario
     method: MethodRecord
     calibrated_at: int | None
@@ -62,7 +64,7 @@ class _Cell(Record):
 
 class _Root(Record):
     study: dict[str, Any]
-    cells: tuple[_Cell, ...]
+    groups: tuple[_Group, ...] = Field(alias="cells")
 
 
 def ledger_of(root: dict[str, Any]) -> Ledger:
@@ -70,11 +72,11 @@ def ledger_of(root: dict[str, Any]) -> Ledger:
     stored = _Root.model_validate(root)
     listed = tuple(sorted(stored.study["null"].get("totals", ())))
     scenarios: dict[str, tuple[int, Scenario]] = {}
-    totals: dict[tuple[int, ...], int] = {}
+    totals: dict[tuple[float, ...], int] = {}
     methods: dict[str, MethodRecord] = {}
     entries = []
-    for place, cell in enumerate(stored.cells):
-        scenario, method = cell.scenario, methods.setdefault(cell.method.key, cell.method)
+    for place, group in enumerate(stored.groups):
+        scenario, method = group.scenario, methods.setdefault(group.method.key, group.method)
         if scenario.key not in scenarios:
             scenarios[scenario.key] = len(scenarios), _with_settings(scenario, stored.study)
         # Format 1 interpolated between totals whatever the statistic.
@@ -82,8 +84,8 @@ def ledger_of(root: dict[str, Any]) -> Ledger:
         nulls = totals.setdefault(scenario.null_totals, len(totals))
         provisional = bool(unjudged) and method.options.counts_its_null
         number = scenarios[scenario.key][0]
-        entries.append((number, place, 0, cell.replicates, cell.wanted, nulls, provisional))
-    series: list[Series] = [cell.series for cell in stored.cells]
+        entries.append((number, place, 0, group.replicates, group.wanted, nulls, provisional))
+    series: list[Series] = [group.series for group in stored.groups]
     listing = [scenario for _, scenario in scenarios.values()]
     return in_order(Ledger(methods, series, listing, np.array(entries, ENTRY), list(totals)))
 
@@ -92,7 +94,8 @@ def _with_settings(scenario: Scenario, study: dict[str, Any]) -> Scenario:
     """Its centre and size, which a later study may sweep."""
     keys = study["alternatives"].get(scenario.alternative, {})
     settings = {key: keys[key] for key in ("centre", "size", "radius") if key in keys}
-    return scenario.model_copy(update={"settings": settings})
+    supplied = {"generator": "datasets"} if scenario.datasets else {}
+    return scenario.model_copy(update={"settings": settings} | supplied)
 
 
 def declare_group(nodes: Nodes, series: Series, scenario: Scenario, method: str) -> None:

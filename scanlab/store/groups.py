@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from scanlab.arrays import Array
-from scanlab.methods.outcomes import VARIABLES
 from scanlab.store import fixed, format1
 from scanlab.store.ledger import Ledger
 from scanlab.store.ledger_arrays import column
@@ -14,6 +13,7 @@ from scanlab.store.series import Series
 from scanlab.study.columns import alternative_column, method_labels, scenario_labels
 from scanlab.study.naming import slug
 from scanlab.study.scenario import Scenario
+from scanlab.study.variables import VARIABLES
 
 _COMPLETION = "replicates finished in the chunk, and their CRC-32"
 

@@ -49,7 +49,7 @@ class Layout(NamedTuple):
             "shape": list(self.shape),
             "dimension_names": list(self.dimensions),
             "data_type": self.dtype,
-            "fill_value": "NaN" if self.fill is math.nan else self.fill,
+            "fill_value": "NaN" if self.fill != self.fill else self.fill,
             "chunk_grid": {"name": "regular", "configuration": grid},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             # The checksum comes last, so damaged bytes never reach the decompressor.

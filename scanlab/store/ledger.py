@@ -49,7 +49,7 @@ class Ledger:
     series: list[Series] = field(default_factory=list)
     scenarios: list[Scenario] = field(default_factory=list)
     entries: Array = field(default_factory=lambda: np.empty(0, ENTRY))  # by scenario, then method
-    null_totals: list[tuple[int, ...]] = field(default_factory=list)
+    null_totals: list[tuple[float, ...]] = field(default_factory=list)
 
     def entry(self, number: int) -> Entry:
         scenario, place, row, replicates, wanted, *_ = self.entries[number].tolist()
@@ -98,7 +98,7 @@ class Ledger:
 
     def _by_total(self, role: str) -> dict[NullKey, int]:
         return {
-            (each.series.method, each.series.calibrated_at, int(each.scenario.cases)): each.number
+            (each.series.method, each.series.calibrated_at, each.scenario.cases): each.number
             for each in map(self.entry, self.with_role(role))
         }
 

@@ -1,13 +1,17 @@
 """The ledger's scenarios and entries as plain arrays, and back."""
 
+import json
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from scanlab.arrays import Array
+from scanlab.generators.generator import TrueCluster
+from scanlab.generators.registry import USUAL
+from scanlab.schema import OWN_OPTION
 from scanlab.store.ledger import ENTRY, Ledger
-from scanlab.study.scenario import Scenario, TrueCluster
+from scanlab.study.scenario import Scenario
 
 T = TypeVar("T", bound=Hashable)
 Columns = dict[str, tuple[str, Array]]  # by name: a dimension, and the values along it
@@ -58,7 +62,10 @@ def of_scenarios(scenarios: Sequence[Scenario]) -> Columns:
     for name in ("amount", "relative_risk", "cases"):
         rows[name] = [getattr(each, name) for each in scenarios]
     for key in dict.fromkeys(key for each in scenarios for key in each.settings):
-        rows[_SETTING + key] = [each.settings.get(key) for each in scenarios]
+        rows[_SETTING + key] = [_stored(key, each.settings.get(key)) for each in scenarios]
+    if any(each.definition for each in scenarios):
+        rows["generator"] = [each.generator for each in scenarios]
+        rows["definition"] = [json.dumps(each.definition, sort_keys=True) for each in scenarios]
     return {
         **{name: ("scenario", column(values)) for name, values in rows.items()},
         "null_totals": ("scenario", nulls),
@@ -77,6 +84,7 @@ def to_scenarios(arrays: Mapping[str, Array], seed: int, model: str) -> list[Sce
     settings = [name for name in arrays if name.startswith(_SETTING)]
     names = ["role", "swept", "clusters", "alternative", "sampling", "datasets", "null_totals"]
     names += ["amount", "relative_risk", "cases", *settings]
+    names += [name for name in ("generator", "definition") if name in arrays]
     scenarios = []
     for values in zip(*(arrays[name].tolist() for name in names), strict=True):
         row = dict(zip(names, values, strict=True))
@@ -87,6 +95,8 @@ def to_scenarios(arrays: Mapping[str, Array], seed: int, model: str) -> list[Sce
             "swept": row["swept"].split(),
             "clusters": [next(clusters) for _ in range(row["clusters"])],
             "datasets": row["datasets"] or None,
+            "generator": row.get("generator", "datasets" if row["datasets"] else USUAL),
+            "definition": json.loads(row["definition"]) if "definition" in row else {},
             "null_totals": totals[row["null_totals"]],
             "settings": {key: _restored(key, v) for key, v in given.items() if v == v and v != ""},
         }
@@ -94,16 +104,24 @@ def to_scenarios(arrays: Mapping[str, Array], seed: int, model: str) -> list[Sce
     return scenarios
 
 
+def _stored(key: str, value: Any) -> Any:
+    """A function's own options may be of any type."""
+    return json.dumps(value) if value is not None and key.startswith(OWN_OPTION) else value
+
+
 def _restored(key: str, value: Any) -> Any:
+    if key.startswith(OWN_OPTION):
+        return json.loads(value)
     return int(value) if key == "size" else value  # a gap in its column made it a float
 
 
 def of_entries(ledger: Ledger) -> Columns:
     columns = {name: ("entry", ledger.entries[name].copy()) for name in ENTRY.names or ()}
-    return columns | _end_to_end("totals", ledger.null_totals, np.int64)
+    whole = all(total % 1 == 0 for totals in ledger.null_totals for total in totals)
+    return columns | _end_to_end("totals", ledger.null_totals, np.int64 if whole else float)
 
 
-def to_entries(arrays: Mapping[str, Array]) -> tuple[Array, list[tuple[int, ...]]]:
+def to_entries(arrays: Mapping[str, Array]) -> tuple[Array, list[tuple[float, ...]]]:
     entries = np.empty(arrays["scenario"].size, ENTRY)
     for name in ENTRY.names or ():
         entries[name] = arrays[name]

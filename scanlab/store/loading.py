@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scanlab.methods.method import Method
-from scanlab.methods.outcomes import Outcomes
+from scanlab.methods.protocol.method import Method
+from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store import chunks, fixed
 from scanlab.store.fixed import ArrayRecord, MapRecord
 from scanlab.store.ledger import Entry, Ledger
@@ -35,9 +35,11 @@ class Recipe:
         return hash(self.method.key)
 
 
-def load_methods(nodes: Nodes, recipes: Sequence[Recipe]) -> list[Method]:
-    """Raises `Damaged`."""
-    polygons = any(recipe.method.options.plugin for recipe in recipes)
+def load_methods(
+    nodes: Nodes, recipes: Sequence[Recipe], *, polygons: bool = False
+) -> list[Method]:
+    """Their map has its polygons if asked, or if a plugin may need them. Raises `Damaged`."""
+    polygons |= any(recipe.method.options.plugin for recipe in recipes)
     map = fixed.read_map(nodes, recipes[0].map, polygons=polygons)
     return [
         build_method(

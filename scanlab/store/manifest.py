@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 import scanlab
 from scanlab.errors import InputError, UnfinishedError
 from scanlab.redaction import described
+from scanlab.schema import Record
 from scanlab.store import fixed, format1, ledger_arrays
 from scanlab.store.fixed import ArrayRecord, MapRecord, TableRecord
 from scanlab.store.ledger import Ledger
@@ -18,7 +19,6 @@ from scanlab.store.locations import is_remote
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series
 from scanlab.study.method_record import MethodRecord
-from scanlab.study.scenario import Record
 
 FORMAT_VERSION = 2
 
@@ -28,7 +28,7 @@ class Manifest(Record):
     study: dict[str, Any]  # as last run
     map: MapRecord
     prepared: dict[str, dict[str, ArrayRecord]]  # by method key
-    datasets: dict[str, ArrayRecord] = Field(default_factory=dict)  # users' counts, by digest
+    datasets: dict[str, ArrayRecord] = Field(default_factory=dict)  # generators' inputs, by key
     provenance: tuple[dict[str, str], ...]  # an entry for each change of study or software
 
 

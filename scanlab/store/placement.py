@@ -15,7 +15,6 @@ from scanlab.errors import InputError
 from scanlab.store.changes import Sweeps
 from scanlab.store.ledger import ENTRY, Ledger, in_order
 from scanlab.store.series import Series, bytes_per_replicate, chunk_shape
-from scanlab.study.costs import SECONDS_TO_DRAW_A_REGION
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.naming import digest, slug
 from scanlab.study.plan import Demand, Plan
@@ -53,7 +52,9 @@ class Placement:
             self._entries(*each, shapes)
             for each in zip(self._demands, self._numbers, found, strict=True)
         ]
-        rest = np.delete(self._earlier, np.concatenate([each[each >= 0] for each in found]))
+        rest = np.delete(
+            self._earlier, np.concatenate([np.empty(0, int), *(each[each >= 0] for each in found)])
+        )
         rest = rest[rest["replicates"] > 0]
         rest["wanted"] = 0
         kept, among = np.unique(rest["series"], return_inverse=True)
@@ -95,7 +96,12 @@ class Placement:
         batches: dict[object, list[int]] = defaultdict(list)
         for number in sorted(lacking - self._homes.keys()):
             each = self._listed[number]
-            batches[each.role, each.alternative is None, each.datasets].append(int(number))
+            kind = (
+                each.generator,
+                each.variables,
+                each.kind.seconds(each.definition, len(self._plan.map)),
+            )
+            batches[each.role, each.alternative is None, each.datasets, kind].append(int(number))
         for numbers in batches.values():
             name = _batch_name([self._listed[number] for number in numbers])
             self._homes |= {n: _Home(name, row, len(numbers)) for row, n in enumerate(numbers)}
@@ -116,10 +122,16 @@ class Placement:
         for (batch, _), members in teams.items():
             scenario, scenarios = examples[batch]
             costs = [self._plan.costs[method][scenario.role] for method in members]
-            seconds = SECONDS_TO_DRAW_A_REGION * regions + sum(cost.seconds for cost in costs)
-            size = max(bytes_per_replicate(c.variables, regions, c.ranks) for c in costs)
+            seconds = scenario.kind.seconds(scenario.definition, regions) + sum(
+                cost.seconds for cost in costs
+            )
+            size = max(
+                bytes_per_replicate(c.variables + scenario.variables, regions, c.ranks)
+                for c in costs
+            )
             replicates = max(members.values())
             shape = chunk_shape(scenarios, replicates, seconds, size, self._plan.study.chunk_size)
+            shape = shape[0], -(-shape[1] // costs[0].block) * costs[0].block
             if replicates > shape[1] * _MOST_CHUNKS:
                 raise InputError(
                     f"{replicates:,} replicates in chunks of {shape[1]:,} exceed the limit of "
@@ -185,7 +197,9 @@ class Placement:
         every = list(self._totals)
         totals = sorted(every[number] for number in np.unique(entries["nulls"]))
         number_of = {each: number for number, each in enumerate(totals)}
-        entries["nulls"] = np.array([number_of.get(each, 0) for each in every])[entries["nulls"]]
+        entries["nulls"] = np.array([number_of.get(each, 0) for each in every], int)[
+            entries["nulls"]
+        ]
         labelled = {key: self._sweeps.method(method) for key, method in methods.items()}
         return in_order(Ledger(labelled, series, [self._listed[n] for n in used], entries, totals))
 
@@ -197,7 +211,7 @@ def series_kind(plan: Plan, demand: Demand, scenario: Scenario) -> dict[str, Any
         "method": demand.method,
         "calibrated_at": demand.calibrated_at,
         "role": scenario.role,
-        "variables": cost.variables + ("total",) * (scenario.sampling != "total"),
+        "variables": cost.variables + scenario.variables,
         "ranks": cost.ranks,
         "regions": len(plan.map),
     }

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scanlab.arrays import Bools, Ints
-from scanlab.methods.outcomes import VARIABLES, Outcomes
+from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store import chunks
 from scanlab.store.chunks import Chunk
 from scanlab.store.ledger import Ledger
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Spot
+from scanlab.study.variables import VARIABLES
 
 _BYTES_KEPT = 150_000_000
 _BYTES_AT_ONCE = 8_000_000
@@ -76,6 +77,15 @@ class Reader:
                 kept = slice(None) if finished.all() else finished[0]
                 indices = np.arange(part.start, part.stop)[kept]
                 yield indices, {name: values[0, kept] for name, values in outcomes.items()}
+
+    def everything(self, method: str) -> Iterator[Outcomes]:
+        """A method's chunks as they lie, with missing values where they are unfinished."""
+        places = [n for n, each in enumerate(self._ledger.series) if each.method == method]
+        self._list(places)
+        for address in (
+            (place, spot) for place in places for spot in sorted(self._recorded[place])
+        ):
+            yield from (chunk.outcomes for chunk in self._chunks([address]).values())
 
     def spans(self, entries: Ints, length: int, most: int | None = None) -> list[range]:
         """Runs of replicates that cover all that these entries have begun."""

@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from scanlab.methods.analysis import Role
-from scanlab.methods.outcomes import VARIABLES, dimension_sizes
+from scanlab.methods.protocol.outcomes import dimension_sizes
+from scanlab.schema import Record
 from scanlab.store.layout import Layout
-from scanlab.study.scenario import Record
+from scanlab.study.variables import VARIABLES
 
 _SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and tasks few
 _BYTES_A_CHUNK = 8_000_000
@@ -42,6 +43,11 @@ class Series(Record):
     @property
     def group(self) -> str:
         return f"outcomes/{self.key}"
+
+    @property
+    def findings(self) -> list[str]:
+        """The variables that decisions need: none of those that have a value for each region."""
+        return [name for name in self.variables if "region" not in VARIABLES[name].dimensions]
 
     @property
     def steps(self) -> int:

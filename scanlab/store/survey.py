@@ -76,7 +76,7 @@ def count_done(nodes: Nodes, stocks: Sequence[Stock], *, verify: bool) -> None:
         except Damaged:
             stock.damaged.append(spot)
 
-    wanted = [stock for stock in stocks if stock.wanted.any()]
+    wanted = [stock for stock in stocks if stock.wanted.any()]  # a shard may want none of some
     listed = nodes.each(lambda stock: chunks.recorded(nodes, stock.series), wanted)
     begun = [
         (stock, spot)
@@ -149,8 +149,8 @@ def _other_damage(
         fixed.read_map(nodes, manifest.map)
         for method in {stock.series.method for stock in stocks}:
             fixed.read_prepared(nodes, method, manifest.prepared[method])
-        for digest in filter(None, {ledger.scenarios[number].datasets for number in wanted}):
-            fixed.read_datasets(nodes, digest, manifest.datasets[digest])
+        for key in filter(None, {ledger.scenarios[number].input for number in wanted}):
+            fixed.read_input(nodes, key, manifest.datasets[key])
     except Damaged as damage:
         return str(damage)
     return None

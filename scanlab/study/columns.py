@@ -1,12 +1,16 @@
 """The names under which swept keys label rows."""
 
+from collections.abc import Iterable
 from typing import Any
 
+from scanlab.generators.noise import Noise
+from scanlab.generators.options import Alternative
+from scanlab.schema import OWN_OPTION
 from scanlab.study.method_record import MethodRecord
-from scanlab.study.method_sweep import PLUGIN_OPTION
 from scanlab.study.scenario import Scenario
 
-SETTINGS = ("datasets", "centre", "size", "radius", "local_power")  # in the order of columns
+_FIRST, _LAST = ("datasets", "centre", "size", "radius"), "local_power"
+_OF_ALTERNATIVES = {*Alternative.model_fields, *Noise.model_fields}
 # By the columns of some table, or by what is stored of a replicate.
 _TAKEN = frozenset(
     """alternative relative_risk solved_risk cases method versus alpha estimate mcse replicates
@@ -14,12 +18,23 @@ _TAKEN = frozenset(
     null_replicates weaker stronger region regions group multiplicity critical_llr critical_low
     critical_high zone location scale order gumbel fit_size distribution deviation fit fits
     scenario replicate statistic p_value total members nested_null membership local_maximum
-    completion chunk field byte role done tasks""".split()  # noqa: SIM905
+    relative_risks rejections counts truth completion chunk field byte role done tasks""".split()  # noqa: SIM905
 )
 
 
+def in_order(settings: Iterable[str]) -> list[str]:
+    """An alternative's, as columns."""
+    return sorted(settings, key=lambda k: ((*_FIRST, k).index(k), k == _LAST, k))
+
+
 def alternative_column(key: str) -> str:
-    return f"alternative_{key}" if key in _TAKEN else key
+    """A generator's own options always have the prefix, since a plugin's may be named alike.
+
+    >>> [alternative_column(key) for key in ("size", "scale", "options.k")]
+    ['size', 'alternative_scale', 'alternative_k']
+    """
+    name = key.removeprefix(OWN_OPTION)
+    return f"alternative_{name}" if key in _TAKEN or name != key else key
 
 
 def method_column(key: str) -> str:
@@ -27,8 +42,8 @@ def method_column(key: str) -> str:
     >>> [method_column(key) for key in ("max_share", "statistic", "options.k", "options.size")]
     ['max_share', 'method_statistic', 'k', 'method_size']
     """
-    name = key.removeprefix(PLUGIN_OPTION)
-    return f"method_{name}" if name in _TAKEN or name in SETTINGS else name
+    name = key.removeprefix(OWN_OPTION)
+    return f"method_{name}" if name in _TAKEN or name in _OF_ALTERNATIVES else name
 
 
 def method_labels(method: MethodRecord) -> dict[str, Any]:

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from scanlab.methods.analysis import Role, analysis
-from scanlab.methods.method import Method
+from scanlab.methods.protocol.method import Method
 
-SECONDS_TO_DRAW_A_REGION = 4e-9
 _SECONDS_A_TEAM = 2e-3  # for a replicate
 _STEPS_A_TEAM = 5_000_000  # a worker holds all of a team's zones at once
 
@@ -16,6 +15,8 @@ class Cost(NamedTuple):
     ranks: int
     seconds: float  # roughly
     team: str  # the key of the first of the methods that are applied to one draw
+    block: int  # of replicates that it takes whole
+    replicates: int  # that the method asks for, if this is its calibration
 
 
 def costs(methods: Mapping[str, Method]) -> dict[str, dict[Role, Cost]]:
@@ -34,5 +35,12 @@ def costs(methods: Mapping[str, Method]) -> dict[str, dict[Role, Cost]]:
                 if not team or seconds > _SECONDS_A_TEAM or steps > _STEPS_A_TEAM:
                     team, seconds, steps = key, work.seconds, size
                 own = team
-            found[key][role] = Cost(work.variables, work.ranks, work.seconds, own)
+            found[key][role] = Cost(
+                work.variables,
+                work.ranks,
+                work.seconds,
+                own,
+                method.block,
+                method.calibration_replicates,
+            )
     return found

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from scanlab.errors import about
-from scanlab.maps import catalogue
+from scanlab.maps.catalogue import registry as catalogue
 from scanlab.maps.map import Map
-from scanlab.schema import Count, Several, Table, one_of
+from scanlab.schema import Count, NamesFile, Several, Table, one_of
 
 _COLUMNS = {
     "id",
@@ -41,8 +41,8 @@ class MapSource(Table):
     """Where the map comes from."""
 
     name: str | None = None
-    file: Path | None = None
-    adjacency: Path | None = None
+    file: Annotated[Path | None, NamesFile()] = None
+    adjacency: Annotated[Path | None, NamesFile()] = None
     rows: Annotated[Count, Field(le=1000)] | None = None
     columns: Annotated[Count, Field(le=1000)] | None = None
 
@@ -91,28 +91,29 @@ class MapSource(Table):
 
     def load(self, *, bernoulli: bool = False) -> Map:
         if self.file is None:
-            map = catalogue.load(str(self.name), **self._given({"rows", "columns"}))
+            map = Map.of(catalogue.load(str(self.name), **self._given({"rows", "columns"})))
         else:
             map = self._read(self.file, bernoulli)
         if self.adjacency is None:
             return map
-        from scanlab.maps.neighbour_files import read_adjacency
+        from scanlab.maps.formats.neighbour_files import read_adjacency
 
         return replace(map, adjacency=read_adjacency(self.adjacency, map, self.encoding))
 
     def _read(self, file: Path, bernoulli: bool) -> Map:
-        from scanlab.maps import frames, geometries, satscan
+        from scanlab.maps.formats import frames, geometries, satscan
         from scanlab.readers.columns import headings
         from scanlab.readers.tables import read_table
 
         if self._kind == "SaTScan's files":
-            return satscan.read_satscan(
+            regions = satscan.read_satscan(
                 file,
                 coordinates=self.coordinates,
                 period=self.period and [str(end) for end in self.period],
                 bernoulli=bernoulli,
                 encoding=self.encoding,
             )
+            return Map.of(regions)
         columns = self._given(_COLUMNS)
         with about(file):
             if self._kind == "a GIS file":

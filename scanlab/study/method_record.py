@@ -6,9 +6,8 @@ from typing import Any
 from pydantic import Field
 
 from scanlab.methods.options import MethodOptions
-from scanlab.study.method_sweep import PLUGIN_OPTION
+from scanlab.schema import OWN_OPTION, Record
 from scanlab.study.naming import digest, phrase, slug
-from scanlab.study.scenario import Record
 
 
 class MethodRecord(Record):
@@ -31,5 +30,5 @@ class MethodRecord(Record):
 
     @property
     def label(self) -> str:
-        swept = {key.removeprefix(PLUGIN_OPTION): value for key, value in self.swept.items()}
+        swept = {key.removeprefix(OWN_OPTION): value for key, value in self.swept.items()}
         return phrase(self.name, swept)

@@ -9,12 +9,12 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainSerializer, PlainValidator, ValidationError
 
-from scanlab.methods.options import MethodOptions, file_named
-from scanlab.schema import explain, is_list
+from scanlab.methods.options import MethodOptions
+from scanlab.schema import OWN_OPTION, explain, file_named, is_list
 from scanlab.study.naming import phrase, short_names, spelled
+from scanlab.usercode.sources import as_written
 
 MOST_METHODS = 1000
-PLUGIN_OPTION = "options."  # before a swept key that is the plugin's own
 _NEVER_SWEPT = ("shapes", "angles", "zones", "options")
 _SWEEPABLE = [key for key in MethodOptions.model_fields if key not in _NEVER_SWEPT]
 
@@ -33,9 +33,9 @@ class MethodSweep:
     def of(cls, fixed: Mapping[str, Any], lists: Mapping[str, list[Any]]) -> "MethodSweep":
         for key, values in lists.items():
             if not values:
-                raise ValueError(f"{_as_written(key)}: the list is empty.")
+                raise ValueError(f"{_key_in_file(key)}: the list is empty.")
         if (count := math.prod(map(len, lists.values()))) > MOST_METHODS:
-            keys = " × ".join(map(_as_written, lists))
+            keys = " × ".join(map(_key_in_file, lists))
             raise ValueError(f"{keys} makes {count:,} methods; the limit is {MOST_METHODS:,}.")
         crossed = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
         methods = [_method(fixed, swept) for swept in crossed]
@@ -51,11 +51,11 @@ class MethodSweep:
     def to_dict(self) -> dict[str, Any]:
         keys = self.steps[0].options.model_dump(mode="json", exclude_none=True)
         for key, values in self.lists.items():
-            if key.startswith(PLUGIN_OPTION):
-                del keys["options"][key.removeprefix(PLUGIN_OPTION)]
-                keys.setdefault("sweep", {})[key.removeprefix(PLUGIN_OPTION)] = values
+            if key.startswith(OWN_OPTION):
+                del keys["options"][key.removeprefix(OWN_OPTION)]
+                keys.setdefault("sweep", {})[key.removeprefix(OWN_OPTION)] = values
             else:
-                keys[key] = values
+                keys[key] = list(map(as_written, values))
         return keys
 
 
@@ -65,20 +65,20 @@ def steps_of(table: MethodOptions | MethodSweep) -> tuple[Step, ...]:
 
 def setting(options: MethodOptions, key: str) -> Any:
     """The value of a key that can be swept."""
-    if key.startswith(PLUGIN_OPTION):
-        return options.options.get(key.removeprefix(PLUGIN_OPTION))
+    if key.startswith(OWN_OPTION):
+        return options.options.get(key.removeprefix(OWN_OPTION))
     return getattr(options, key)
 
 
-def _as_written(key: str) -> str:
-    return key.replace(PLUGIN_OPTION, "sweep.", 1)
+def _key_in_file(key: str) -> str:
+    return key.replace(OWN_OPTION, "sweep.", 1)
 
 
 def _method(fixed: Mapping[str, Any], swept: Mapping[str, Any]) -> MethodOptions:
     keys = dict(fixed)
     for key, value in swept.items():
-        if key.startswith(PLUGIN_OPTION):
-            keys["options"] = keys.get("options", {}) | {key.removeprefix(PLUGIN_OPTION): value}
+        if key.startswith(OWN_OPTION):
+            keys["options"] = keys.get("options", {}) | {key.removeprefix(OWN_OPTION): value}
         else:
             keys[key] = value
     try:
@@ -88,11 +88,15 @@ def _method(fixed: Mapping[str, Any], swept: Mapping[str, Any]) -> MethodOptions
 
 
 def _labels(key: str, values: list[Any]) -> list[Any]:
-    labels = [json.dumps(each) if isinstance(each, list | dict) else each for each in values]
+    labels = [
+        json.dumps(each) if isinstance(each, list | dict) else each
+        for each in map(as_written, values)
+    ]
     for place, label in enumerate(labels):
         if any(label == each or spelled(label) == spelled(each) for each in labels[:place]):
-            raise ValueError(f"{_as_written(key)}: {label!r} is listed twice.")
-    return short_names(labels) if any(file_named(key, each) for each in labels) else labels
+            raise ValueError(f"{_key_in_file(key)}: {label!r} is listed twice.")
+    are_files = any(file_named(MethodOptions, key, each) for each in labels)
+    return short_names(labels) if are_files else labels
 
 
 def _plugin_lists(given: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -106,7 +110,7 @@ def _plugin_lists(given: Mapping[str, Any]) -> dict[str, list[Any]]:
             raise ValueError(f"sweep.{key}: should be a list, not {values!r}.")
         if key in options:
             raise ValueError(f"{key} is under both options and sweep.")
-    return {PLUGIN_OPTION + key: _plain(values) for key, values in sweep.items()}
+    return {OWN_OPTION + key: _plain(values) for key, values in sweep.items()}
 
 
 def _plain(values: Any) -> list[Any]:

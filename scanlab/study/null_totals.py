@@ -45,6 +45,25 @@ def between(fewest: int, most: int) -> tuple[int, ...]:
     return tuple(sorted({fewest, *inner, most}))
 
 
+def covering(occurring: Sequence[int], listed: Sequence[int], most: float) -> tuple[int, ...]:
+    """For totals that have been seen: those next to them on the lattice, or themselves if they are
+    no more. Any that a study has `listed` serve as far as they reach.
+
+    >>> covering([33, 41, 42, 44], [], 1e9), covering([33, 600], [], 1e9)
+    ((30, 40, 50), (33, 600))
+    >>> covering([33, 41, 42, 44], [40, 45], 1e9)
+    (33, 40, 45)
+    """
+    seen = np.asarray(occurring, np.int64)
+    if listed:
+        seen = seen[(seen < min(listed)) | (seen > max(listed))]
+    places = np.append(
+        np.searchsorted(_LATTICE, seen, "right") - 1, np.searchsorted(_LATTICE, seen)
+    )
+    beside = np.unique(np.minimum(_LATTICE[places], most)).astype(np.int64)
+    return tuple(sorted({*listed, *(beside if beside.size < seen.size else seen).tolist()}))
+
+
 def gaps(totals: Iterable[int]) -> list[tuple[int, int]]:
     """The neighbours that have other totals between them.
 

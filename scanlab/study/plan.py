@@ -1,16 +1,19 @@
 """`Plan`: all that a study calls for, checked before anything is computed or written."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
-from scanlab.arrays import Array, Ints
+from scanlab.arrays import Array
 from scanlab.errors import InputError, about
+from scanlab.generators.generator import Generator, Input
 from scanlab.maps.map import Map
-from scanlab.methods.analysis import Role, method_class
-from scanlab.methods.method import Method
-from scanlab.methods.setting import Setting
+from scanlab.methods.analysis import Role
+from scanlab.methods.options import method_class
+from scanlab.methods.protocol.method import Method
+from scanlab.methods.protocol.setting import Setting
 from scanlab.study import null_totals, resolution
 from scanlab.study.costs import Cost, costs
 from scanlab.study.expansion import Expansion, Trial, count_scenarios
@@ -24,8 +27,14 @@ _MOST_PAIRS = 1_000_000  # of a scenario and a method
 
 # Gives the arrays that an earlier run prepared for a method key, if there are any.
 Stored = Callable[[str], dict[str, Array] | None]
-# A method's key, the total that it is calibrated at if it needs that, and the total of a null.
-NullKey = tuple[str, int | None, int]
+# A method's key, the total that it is calibrated at if it needs that, and the total of a null:
+# its mean, if that null is unconditional.
+NullKey = tuple[str, int | None, float]
+
+
+class Seen(NamedTuple):
+    totals: tuple[int, ...]  # the distinct ones, in order
+    replicates: int  # that they are from
 
 
 class Demand(NamedTuple):
@@ -36,7 +45,7 @@ class Demand(NamedTuple):
     scenarios: Sequence[Scenario]
     replicates: Sequence[int]
     # For trials: the totals of their nulls, and whether more may have to be added.
-    nulls: Sequence[tuple[int, ...]] = ()
+    nulls: Sequence[tuple[float, ...]] = ()
     provisional: Sequence[bool] = ()
 
 
@@ -48,8 +57,34 @@ class Plan:
     prepared: dict[str, dict[str, Array]]
     costs: dict[str, dict[Role, Cost]]
     trials: list[Trial]
-    datasets: dict[str, Ints]  # the user's counts, by their digest
+    inputs: dict[str, Input]  # that their generators need, by key
+    null: Scenario  # how data sets with no cluster are made, whatever their cases
+    unconditional: dict[float, Scenario]  # the nulls of the methods that ask for that, by cases
     observed: bool  # if so, the one trial stands for the map's own cases, and is not simulated
+
+    @cached_property
+    def awaited(self) -> list[Trial]:
+        """The trials whose totals must be seen before their nulls can be planned."""
+        conditional = any(each.options.null == "conditional" for each in self.methods.values())
+        return [trial for trial in self.trials if trial.awaited and conditional]
+
+    def having_seen(self, seen: Mapping[str, Seen]) -> "Plan":
+        """With the nulls for these totals, which are by the keys of scenarios."""
+        listed = sorted(self.study.null.totals or ())
+        most = self.map.baseline.sum() if self.study.model == "bernoulli" else math.inf
+
+        def informed(trial: Trial) -> Trial:
+            totals, replicates = seen[trial.scenario.key]
+            nulls = {"null_totals": null_totals.covering(totals, listed, most) if totals else ()}
+            scenario, occurring = trial.scenario.model_copy(update=nulls), () if listed else totals
+            return Trial(scenario, trial.replicates, occurring, replicates < trial.replicates)
+
+        trials = [informed(t) if t.awaited and t.scenario.key in seen else t for t in self.trials]
+        return replace(self, trials=trials)
+
+    def source(self, scenario: Scenario) -> Generator:
+        stored = self.inputs.get(scenario.input or "")
+        return scenario.source(self.map, stored.values if stored else None)
 
     @cached_property
     def questions(self) -> set[NullKey]:
@@ -68,9 +103,10 @@ class Plan:
         for method, at, trials in self._groups:
             if at is not None:
                 scenario = self._no_cluster("calibration", at)
-                replicates = self.methods[method].options.calibration_replicates
+                replicates = self.costs[method]["calibration"].replicates
                 calibrations.append(Demand(method, None, [scenario], [replicates]))
-            nulls.append(self._null_demand(method, at, _usual_totals(trials)))
+            if totals := self._usual_totals(method, trials):
+                nulls.append(self._null_demand(method, at, totals))
             if not self.observed:
                 tested.append(self._trial_demand(method, at, trials, discrete))
         return [*calibrations, *nulls, *tested, *(self.added_nulls(discrete) if discrete else ())]
@@ -78,15 +114,37 @@ class Plan:
     def added_nulls(self, discrete: Mapping[NullKey, bool]) -> Iterator[Demand]:
         for method, at, trials in self._groups:
             refined = set(self._trial_demand(method, at, trials, discrete).nulls)
-            if more := set().union(*refined) - _usual_totals(trials):
+            if more := set().union(*refined) - self._usual_totals(method, trials):
                 yield self._null_demand(method, at, more)
 
     @cached_property
-    def _no_cluster(self) -> Callable[[Role, int], Scenario]:
-        return cache(self.trials[0].scenario.with_no_cluster)
+    def _no_cluster(self) -> Callable[[Role, float], Scenario]:
+        return cache(self.null.with_no_cluster)
 
-    def _null_demand(self, method: str, at: int | None, totals: set[int]) -> Demand:
-        scenarios = [self._no_cluster("null", total) for total in sorted(totals)]
+    def _totals(self, method: str, trial: Trial) -> tuple[float, ...]:
+        """Of the nulls that the trial is tested against, before any is found to be discrete."""
+        kind, scenario = self.methods[method].options.null, trial.scenario
+        if kind == "conditional":
+            return scenario.null_totals
+        if kind == "none":
+            return ()
+        if len(self.unconditional) == 1:
+            return (*self.unconditional,)
+        if not scenario.kind.is_drawn:
+            raise InputError(
+                f"methods.{self.methods[method].name}: with datasets, null = 'unconditional' needs "
+                "one value in [cases], not a list."
+            )
+        return (scenario.cases,)
+
+    def _usual_totals(self, method: str, trials: list[Trial]) -> set[float]:
+        return set().union(*{self._totals(method, trial) for trial in trials})
+
+    def _null_demand(self, method: str, at: int | None, totals: set[float]) -> Demand:
+        if self.methods[method].options.null == "conditional":
+            scenarios = [self._no_cluster("null", total) for total in sorted(totals)]
+        else:
+            scenarios = [self.unconditional[cases] for cases in sorted(totals)]
         return Demand(method, at, scenarios, [self.study.null.replicates] * len(totals))
 
     @cached_property
@@ -122,31 +180,46 @@ class Plan:
             return null_totals.refined(totals, occurring, verdicts), False
 
         settled = [
-            settle(each.scenario.null_totals, each.occurring if self._asks(method, each) else ())
+            settle(self._totals(method, each), each.occurring if self._asks(method, each) else ())
             for each in trials
         ]
-        scenarios, replicates, _ = zip(*trials, strict=True)
-        return Demand(method, at, scenarios, replicates, *zip(*settled, strict=True))
-
-
-def _usual_totals(trials: list[Trial]) -> set[int]:
-    return set().union(*{trial.scenario.null_totals for trial in trials})
+        nulls, unjudged = zip(*settled, strict=True)
+        scenarios, replicates, _, awaited = zip(*trials, strict=True)
+        conditional = self.methods[method].options.null == "conditional"
+        provisional = [a or (b and conditional) for a, b in zip(unjudged, awaited, strict=True)]
+        return Demand(method, at, scenarios, replicates, nulls, provisional)
 
 
 def make_plan(study: Study, stored: Stored, *, observed: bool = False) -> Plan:
     """With `observed`, plan only the nulls for testing the map's own cases."""
     map = resolution.map_of(study)
     _check_width(study, 1 if observed else count_scenarios(study, map))
+    expansion = Expansion(study, map)
     if observed:
-        trials, datasets = [Trial(resolution.observed_scenario(study, map), 1)], {}
+        trials = [Trial(resolution.observed_scenario(expansion, map), 1)]
     else:
-        expansion = Expansion(study, map)
-        trials, datasets = _by_cases(expansion.trials), expansion.datasets
+        trials = _by_cases(expansion.trials())
     methods, prepared = {}, {}
     for record, arrays in _methods(study, map, stored, observed):
         methods[record.key], prepared[record.key] = record, arrays
     built = {key: build_method(record, map, prepared[key]) for key, record in methods.items()}
-    return Plan(study, map, methods, prepared, costs(built), trials, datasets, observed)
+    plain = [trial.scenario for trial in trials if trial.scenario.alternative is None]
+    null = plain[0] if plain else expansion.no_cluster(sampling="total", amount=0, cases=0)
+    if observed and any(each.options.null == "unconditional" for each in methods.values()):
+        plain = [resolution.expected_scenario(study, expansion, map)]
+    unconditional = {each.cases: each.with_no_cluster("null") for each in plain}
+    return Plan(
+        study,
+        map,
+        methods,
+        prepared,
+        costs(built),
+        trials,
+        expansion.inputs,
+        null,
+        unconditional,
+        observed,
+    )
 
 
 def _check_width(study: Study, scenarios: int) -> None:
@@ -209,4 +282,4 @@ def build_method(
         calibration=calibration or {},
         team_size=team_size,
     )
-    return method_class(setting.options)(setting)
+    return method_class(record.options)(setting)

@@ -7,13 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from scanlab.errors import InputError, listing
+from scanlab.generators.keys import MOST_CASES
 from scanlab.maps.map import Map
 from scanlab.methods.options import MethodOptions
+from scanlab.study.expansion import Expansion
 from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
-from scanlab.study.tables import MOST_CASES
+from scanlab.usercode.sources import pinned
 
 log = logging.getLogger(__name__)
+
+MOST_CLUSTERS = 10  # that are ranked in observed data, unless a method says otherwise
 
 
 def map_of(study: Study) -> Map:
@@ -40,24 +44,55 @@ def map_of(study: Study) -> Map:
     return replace(map, expected=None)
 
 
-def observed_scenario(study: Study, map: Map) -> Scenario:
+def observed_scenario(expansion: Expansion, map: Map) -> Scenario:
     """Stands for the map's own cases."""
     if map.cases is None:
         raise InputError("map: has no observed cases. Give it a 'cases' column.")
     total = round(math.fsum(map.cases))
     if total > MOST_CASES:
         raise InputError(f"map: has {total:,} cases; the limit is {MOST_CASES:,}.")
-    fixed = {"sampling": "total", "amount": total, "cases": total, "null_totals": (total,)}
-    return Scenario.model_validate(
-        fixed | {"role": "trial", "seed": study.seed, "model": study.model}
-    )
+    return expansion.no_cluster(sampling="total", amount=total, cases=total, null_totals=(total,))
+
+
+def expected_scenario(study: Study, expansion: Expansion, map: Map) -> Scenario:
+    """What the map's own cases are tested against by an unconditional null."""
+    cases, amounts = study.cases, (study.cases.expected or study.cases.rate) if study.cases else ()
+    if map.expected is not None:
+        mean = math.fsum(map.expected)
+    elif cases and amounts and len(amounts) == 1:
+        mean = amounts[0] * (math.fsum(map.people) if cases.rate else 1)
+    else:
+        raise InputError(
+            "null = 'unconditional' needs to know how many cases to expect. Give the map an "
+            "'expected' column, or the study one cases.expected or cases.rate."
+        )
+    mean = float(f"{mean:.12g}")
+    scenario = expansion.no_cluster(sampling="expected", amount=mean, cases=mean)
+    expansion.source(scenario).mean_total()
+    return scenario
 
 
 def settled(study: Study, options: MethodOptions, *, observed: bool) -> MethodOptions:
     """A method's options, with the defaults for observed data or for simulations."""
-    clusters = options.max_clusters or (10 if observed and not options.plugin else 1)
+    clusters = options.max_clusters or (MOST_CLUSTERS if observed and not options.plugin else 1)
     ranked: dict[str, object] = {"max_clusters": clusters if clusters > 1 else None}
+    if observed and options.plugin:  # whose default is left out, so that it cannot stand for 1
+        ranked = {}
+    if callable(options.plugin):
+        ranked["plugin"] = pinned(options.plugin)
     options = options.model_copy(update=ranked | ({"keep_posterior": False} if observed else {}))
+    if options.null == "none":
+        return options
+    varies = study.null.generator or (study.cases and not study.cases.total)
+    if options.null == "unconditional" and not (observed or varies):
+        raise InputError(
+            "null = 'unconditional' needs cases.expected or cases.rate: a total that varies."
+        )
+    if options.is_nested and (study.null.noise or study.null.generator):
+        raise InputError(
+            f"secondary = {options.secondary!r} draws nulls of its own, which can have no "
+            "null.noise or null.generator. Use secondary = 'standard'."
+        )
     if options.secondary == "refit" and study.model == "bernoulli":
         raise InputError(
             "secondary = 'refit' works on expected counts, so it needs the Poisson model."

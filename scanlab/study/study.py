@@ -9,9 +9,10 @@ from pydantic.json_schema import SkipJsonSchema
 
 from scanlab.bundled import locate
 from scanlab.errors import InputError, about
-from scanlab.maps.catalogue import CATALOGUE
+from scanlab.generators.options import Alternative
+from scanlab.maps.catalogue.registry import CATALOGUE
 from scanlab.maps.map import Map
-from scanlab.methods.options import file_named
+from scanlab.methods.options import MethodOptions
 from scanlab.schema import (
     Count,
     Number,
@@ -19,13 +20,14 @@ from scanlab.schema import (
     Table,
     Whole,
     explain,
+    file_named,
     located,
     override,
     read_toml,
 )
 from scanlab.study.map_source import MapSource
 from scanlab.study.method_sweep import MethodTable
-from scanlab.study.tables import Alternative, Cases, Null, Replicates
+from scanlab.study.tables import Cases, Null, Replicates
 
 
 class Study(Table):
@@ -127,13 +129,18 @@ def _resolve_paths(keys: dict[str, Any], folder: Path) -> None:
     def tables(name: str) -> list[Any]:
         return list(keys[name].values()) if isinstance(keys.get(name), dict) else []
 
-    def resolved(key: str, value: Any) -> Any:
+    def resolved(kind: type[Table], key: str, value: Any) -> Any:
         if isinstance(value, list) and key != "zones":
-            return [resolved(key, each) for each in value]
-        is_path = key in ("file", "adjacency", "datasets") and isinstance(value, str)
-        path = value if is_path else file_named(key, value)
+            return [resolved(kind, key, each) for each in value]
+        path = file_named(kind, key, value)
         return str(located(folder, path)) + value.removeprefix(path) if path else value
 
-    for table in [keys.get("map", {}), *tables("alternatives"), *tables("methods")]:
-        for key, value in table.items() if isinstance(table, dict) else ():
-            table[key] = resolved(key, value)
+    for kind, given in (
+        (MapSource, [keys.get("map")]),
+        (Null, [keys.get("null")]),
+        (Alternative, tables("alternatives")),
+        (MethodOptions, tables("methods")),
+    ):
+        for table in given:
+            if isinstance(table, dict):
+                table.update({key: resolved(kind, key, value) for key, value in table.items()})

@@ -17,23 +17,32 @@ class Bounds:
     max_share: float | None = None
     max_radius: float | None = None
     max_regions: int | None = None
+    share_of: str = "population"
+
+    def people(self, map: Map) -> Floats:
+        """[region] what `max_share` is a share of."""
+        return map.baseline if self.share_of == "expected" else map.people
 
     def most_people(self, people: Floats) -> float:
         if self.max_share is None:
             return math.inf
         return self.max_share * math.fsum(people) * (1 + 1e-12)
 
+    @property
+    def given(self) -> dict[str, float]:
+        return {k: v for k, v in vars(self).items() if k.startswith("max_") and v is not None}
+
     def names(self) -> str:
-        return " or ".join(name for name, bound in vars(self).items() if bound is not None)
+        return " or ".join(self.given)
 
 
 class Reach:
     """Finds the largest circle around a centre that is within the bounds."""
 
     def __init__(self, map: Map, bounds: Bounds) -> None:
-        self._people = map.people
+        self._people = bounds.people(map)
         self._distances = Distances(map)
-        self._most_people = bounds.most_people(map.people)
+        self._most_people = bounds.most_people(self._people)
         self._most_regions = bounds.max_regions or len(map)
         radius = math.inf if bounds.max_radius is None else bounds.max_radius
         self._longest = self._distances.with_slack(radius)

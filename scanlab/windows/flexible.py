@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def flexible_zones(map: Map, bounds: Bounds) -> Zones:
     neighbours = neighbour_sets(map)
-    most_people = bounds.most_people(map.people)
+    most_people = bounds.most_people(bounds.people(map))
     path, people_on_path = np.empty((MOST_REGIONS + 1, 3), np.int64), np.empty(MOST_REGIONS + 1)
     trees, room = [], MOST_STEPS
     for centre, nearby in enumerate(neighbourhoods(map, bounds)):
@@ -31,7 +31,7 @@ def flexible_zones(map: Map, bounds: Bounds) -> Zones:
                 f"flexible window allows {MOST_REGIONS}. Lower {bounds.names()}."
             )
         region, parent = np.empty((2, min(2 ** (nearby.size - 1), room + 1)), np.int32)
-        masks, people = _neighbour_masks(nearby, neighbours), map.people[nearby]
+        masks, people = _neighbour_masks(nearby, neighbours), bounds.people(map)[nearby]
         steps = list_connected_sets(
             masks, people, most_people, path, people_on_path, region, parent
         )

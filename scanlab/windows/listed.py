@@ -37,7 +37,8 @@ def listed_zones(map: Map, bounds: Bounds, *, listed: str | Sequence[Sequence[st
         if not sets:
             raise InputError("lists no zones.")
         zones = _as_tree(len(map), sets)
-    within = zones.sums(map.people) <= bounds.most_people(map.people)
+    people = bounds.people(map)
+    within = zones.sums(people) <= bounds.most_people(people)
     return zones.only(zones.is_zone & within & (zones.size <= (bounds.max_regions or len(map))))
 
 

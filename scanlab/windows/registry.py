@@ -29,6 +29,7 @@ def list_zones(window: str | None, map: Map, bounds: Bounds, **keys: Any) -> Zon
     zones = lister(map, bounds, **keys)
     if len(zones) == 0:
         raise InputError(f"no zone is within the bounds. Raise {bounds.names()}.")
-    if (too_large := np.flatnonzero(map.people > bounds.most_people(map.people))).size:
+    people = bounds.people(map)
+    if (too_large := np.flatnonzero(people > bounds.most_people(people))).size:
         log.warning("Regions above max_share are in no zone: %s.", listing(map.ids_at(too_large)))
     return zones

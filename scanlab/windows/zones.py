@@ -8,15 +8,15 @@ import numpy as np
 
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.errors import InputError
-from scanlab.kernels.philox import region_keys
+from scanlab.kernels.random.philox import region_keys
 from scanlab.kernels.tree import (
     Tree,
     add_descendants,
-    count_members,
     mark_members,
     number_kept_steps,
     raise_to_descendants,
     sum_along_paths,
+    weigh_members,
 )
 
 MOST_STEPS = 20_000_000  # each takes some 100 bytes in every worker
@@ -92,11 +92,12 @@ class Zones:
         mark_members(self.region, self.parent, steps.astype(np.int32), members)
         return members
 
-    def overlaps(self, steps: Ints, sets: Bools, set_of: Ints) -> Ints:
-        """[2, i] the size of the zone at steps[i], and of its part in sets[set_of[i]]."""
-        counts = np.empty((2, steps.size), np.int64)
-        count_members(self.region, self.parent, steps.astype(np.int32), sets, set_of, counts)
-        return counts
+    def overlaps(self, steps: Ints, sets: Bools, set_of: Ints, weights: Floats | None) -> Array:
+        """[2, i] the size or weight of the zone at steps[i], and of its part in sets[set_of[i]]."""
+        each = np.ones(self.regions, np.int64) if weights is None else np.array(weights, float)
+        sums = np.empty((2, steps.size), each.dtype)
+        weigh_members(self.region, self.parent, steps.astype(np.int32), sets, set_of, each, sums)
+        return sums
 
     def centre(self, step: int) -> int:
         """The region that the zone grew from."""

@@ -1,0 +1,1 @@
+"""Generators: from a scenario to its counts and its truth."""

@@ -1,0 +1,1 @@
+"""Kernels that one statistic or another needs besides the walk."""

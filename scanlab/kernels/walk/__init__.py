@@ -1,0 +1,1 @@
+"""The walk over the zones. docs/kernels.md works through an example."""

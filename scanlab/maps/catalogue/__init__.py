@@ -1,0 +1,1 @@
+"""The maps that a study can ask for by name."""

@@ -1,0 +1,1 @@
+"""Users' maps: frames, GIS files, SaTScan's files, lists of neighbours."""

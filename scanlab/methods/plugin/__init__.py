@@ -1,0 +1,1 @@
+"""Users' own methods, in Python and in R."""

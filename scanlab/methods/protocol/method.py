@@ -1,0 +1,130 @@
+"""The protocol that every method follows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from scanlab.arrays import Array, Bools, Floats, Ints, Variable
+from scanlab.maps.map import Map
+from scanlab.methods.protocol.keys import MethodKeys, WindowKeys
+from scanlab.methods.protocol.outcomes import Outcomes
+from scanlab.methods.protocol.setting import Setting
+
+UNBOUNDED = "unbounded_"  # prefixes the arrays of the zones listed without their share bound
+
+
+class Sample(NamedTuple):
+    """Consecutive replicates of one scenario; of any, for a method that `pools_scenarios`."""
+
+    counts: Ints  # [replicate, region]
+    seed: int = 0  # the study's
+    stream: int = 0  # the scenario's random key
+    first: int = 0  # the index of the first replicate
+
+
+class Cluster(NamedTuple):
+    """A cluster found in one data set."""
+
+    statistic: float
+    members: Bools  # [region]
+    centre: int | None
+    # For a method with a posterior; otherwise they follow from `members`.
+    membership: Floats | None = None  # [region] the probability of being in the cluster
+    risk: Floats | None = None  # [region] the fitted rate, relative to the map's
+
+
+class Method(ABC):
+    """Turns counts into a statistic and detected regions.
+
+    `prepare` runs once, on the driver, and its arrays are stored. Each worker makes its own
+    instance from the store. Making one must be cheap: put heavy work in cached properties.
+    """
+
+    Keys: ClassVar[type[MethodKeys]] = WindowKeys  # all that its table may have
+    own_variables: ClassVar[Mapping[str, Variable]] = {}  # outcomes that `COMMON` lacks
+    locates: ClassVar[bool | None] = True  # false for a global test; None if its outcomes must tell
+    may_decide = False  # whether it can do without a null
+    ranks_itself = False  # if so, `ranked` gives its later clusters, and `clusters` may overlap
+    no_cluster = -np.inf  # the statistic of a data set in which nothing is found
+    relative_memory = 1  # that an instance holds for each zone, against the scan's
+    pools_scenarios = False  # if so it has zones, never fails, and looks at a sample's counts alone
+    calibration_variables: tuple[str, ...] = ()  # the outcomes that `calibrate` returns
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.options: Any = setting.options  # an instance of `Keys`
+        self.notes: set[str] = set()  # what the user should be told of its work so far
+
+    @classmethod
+    def check(cls, options: Any) -> None:
+        """Raises `ValueError` unless the options suit it."""
+        options.check()
+
+    @classmethod
+    def dimension_of(cls, name: str) -> str:
+        """Of one of the arrays that `prepare` returns."""
+        return f"{UNBOUNDED}step" if name.startswith(UNBOUNDED) else "step"
+
+    @classmethod
+    def prepare(cls, map: Map, options: Any) -> dict[str, Array]:
+        """What depends on the map alone. Raises `InputError` if the options do not suit it."""
+        arrays: dict[str, Array] = options.list_zones(map).to_arrays()
+        if options.secondary == "remove" and options.bounds.max_share is not None:
+            # A removal moves the bound, and brings larger zones within it.
+            unbounded = options.list_zones(map, max_share=1.0)
+            arrays |= {UNBOUNDED + name: array for name, array in unbounded.to_arrays().items()}
+        return arrays
+
+    @property
+    @abstractmethod
+    def variables(self) -> tuple[str, ...]:
+        """The outcomes that `most_likely` returns."""
+
+    @property
+    @abstractmethod
+    def seconds(self) -> float:
+        """Roughly what a replicate costs. It sets the size of a chunk."""
+
+    @property
+    def block(self) -> int:
+        """Its samples are whole blocks of so many replicates, counted from the first, so that one
+        that treats a block as a whole gives results that do not depend on the chunks."""
+        return 1
+
+    @property
+    def calibration_replicates(self) -> int:
+        return 0
+
+    @abstractmethod
+    def most_likely(self, sample: Sample) -> Outcomes:
+        """Each data set's statistic and most likely cluster."""
+
+    @abstractmethod
+    def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
+        """One data set's clusters, best first. Its counts may be fractional.
+
+        No cluster holds a region that is in `barred` when it is asked for: the caller adds
+        to that array between clusters.
+        """
+
+    def ranked(self, sample: Sample, ranks: int) -> Outcomes:
+        """Each data set's first so many clusters, as `statistic` and `members`."""
+        raise NotImplementedError
+
+    def statistics_above(self, sample: Sample, level: float) -> Floats:
+        """Each data set's statistic if that is at least `level`, and otherwise any lesser value."""
+        return self.most_likely(sample)["statistic"][:, 0]
+
+    def steps_of(self, wider: "Method") -> Ints | None:
+        """[the wider method's step, and -1] this one's step for the same zone, or -1.
+
+        None unless both maximise the same score, and the other has all this one's zones.
+        """
+        return None
+
+    def calibrate(self, sample: Sample) -> Outcomes:
+        """What to keep of a separate set of null replicates, which `setting.calibration` holds
+        before any other replicate is analysed."""
+        return {}

@@ -1,0 +1,1 @@
+"""Finds the best zone in many data sets at once."""

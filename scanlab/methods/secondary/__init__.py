@@ -1,0 +1,1 @@
+"""Clusters after the first."""

@@ -1,0 +1,1 @@
+"""Finds, names and runs the code that users supply."""

@@ -1,0 +1,159 @@
+"""A store of each released format must go on opening and resuming. Never make one anew."""
+
+import random
+import shutil
+import time
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import scanlab
+from scanlab.store.nodes import Nodes
+from scanlab.store.survey import survey
+from tests.helpers import file_times, run, stored_outcomes
+from tests.processes import finished_records, is_alive, started, wait_until
+
+EVERY_FORMAT = pytest.mark.parametrize("folder", ["format-1", "format-2"], indirect=True)
+# Its total varies, its statistic is discrete, and its critical values were interpolated.
+INTERPOLATED = pytest.mark.parametrize("folder", ["format-1-interpolated"], indirect=True)
+
+
+@pytest.fixture
+def folder(request, tmp_path):
+    """The store, the files of its study, and the tables that it gave when it was written."""
+    with zipfile.ZipFile(Path(__file__).parents[1] / "data" / f"{request.param}.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def study_in(folder, **overrides):
+    return scanlab.Study.from_file(folder / "study.toml", overrides=overrides)
+
+
+def assert_same_tables(folder, results):
+    for measure in ("power", "extended-power"):
+        then = pd.read_csv(folder / f"{measure}.csv", dtype={"centre": str})
+        pd.testing.assert_frame_equal(results.table(measure)[then.columns], then, check_dtype=False)
+
+
+@EVERY_FORMAT
+def test_it_is_whole_and_gives_the_same_tables(folder):
+    before = file_times(folder, "store.zarr/**/*")
+    assert survey(str(folder / "store.zarr"), verify=True).is_complete
+    assert_same_tables(folder, scanlab.open(folder / "store.zarr"))
+    assert file_times(folder, "store.zarr/**/*") == before
+
+
+@EVERY_FORMAT
+@pytest.mark.parametrize("root_is_lost", [False, True])
+def test_it_resumes_with_the_replicates_that_it_had(folder, client, root_is_lost):
+    store = folder / "store.zarr"
+    old = scanlab.open(shutil.copytree(store, folder / "copy.zarr"))
+    kept = file_times(store, "outcomes/*/*/statistic/c.*")
+    for record in store.glob("outcomes/hot-*/*/completion/c*.1.0"):
+        record.unlink()
+        del kept[record.parents[1] / "statistic" / record.name]
+    if root_is_lost:
+        (store / "zarr.json").unlink()
+
+    resumed = run(study_in(folder), store, client)
+    assert kept.items() <= file_times(store).items()
+    for method in ("circular", "glass", "plugin"):
+        where = resumed.labels({"method": method, "alternative": "hot"}).iloc[-1].dropna().to_dict()
+        xr.testing.assert_allclose(
+            *(each.replicates(method, where=where) for each in (resumed, old))
+        )
+    assert resumed.table("power").replicates.equals(old.table("power").replicates)
+
+
+@pytest.mark.parametrize("folder", ["format-1"], indirect=True)
+def test_format_1_is_extended_as_a_new_store_would_be(folder, client):
+    wider = {
+        "replicates": 50,
+        "alternatives.hot.relative_risk": [2, 2.5],
+        "alternatives.all": {"centres": "all", "size": 1, "relative_risk": 3},
+        "methods": {
+            "circular": {"max_share": [0.3, 0.5]},
+            "glass": {"statistic": "glass", "calibration_replicates": 20},
+        },
+    }
+    before = stored_outcomes(folder / "store.zarr")
+    grown = run(study_in(folder, **wider), folder / "store.zarr", client)
+    fresh = run(study_in(folder, **wider), folder / "fresh.zarr", client)
+    ours = grown.table("power", where={"method": ["circular", "glass"]})
+    pd.testing.assert_frame_equal(ours, fresh.table("power"))
+    after = stored_outcomes(grown.store)
+    assert all(after[key].startswith(values) for key, values in before.items())
+    assert set(grown.table("power").method) > set(ours.method)
+
+
+@INTERPOLATED
+def test_interpolated_values_stand_with_a_note_until_a_run_mends_them(folder, client, cli):
+    store, before = folder / "store.zarr", file_times(folder, "store.zarr/**/*")
+    assert_same_tables(folder, scanlab.open(store))
+    code, _, errors = cli("table", store)
+    assert code == 0 and "Run the study again" in errors
+    assert (
+        cli("status", store)[0]
+        == cli("run", folder / "study.toml", "--out", store, "--dry-run")[0]
+        == 0
+    )
+    assert "interpolated between totals, which" in scanlab.open(store).report().read_text()
+    assert file_times(folder, "store.zarr/**/*") == before
+
+    outcomes = file_times(store)
+    mended = run(study_in(folder), store, client)
+    fresh = run(study_in(folder), folder / "fresh.zarr", client)
+    pd.testing.assert_frame_equal(mended.table("power"), fresh.table("power"))
+    assert mended.table("power").estimate[0] < pd.read_csv(folder / "power.csv").estimate[0]
+    assert not mended.notes
+    assert outcomes.items() <= file_times(store).items()
+
+
+@INTERPOLATED
+def test_an_upgrade_may_stop_before_any_of_its_writes(folder, client, monkeypatch):
+    store, write, stops = folder / "store.zarr", Nodes._set, 0
+    before, allowed = stored_outcomes(store), []
+
+    def limited(nodes, key, content):
+        allowed.pop()
+        write(nodes, key, content)
+
+    monkeypatch.setattr(Nodes, "_set", limited)
+    while True:
+        allowed[:] = range(3)
+        try:
+            results = run(study_in(folder), store, client)
+            break
+        except IndexError:
+            stops += 1
+            assert len(scanlab.open(store).replicates("one", "hot").replicate) == 500
+    assert stops > 20
+    assert not results.notes
+    assert before.items() <= stored_outcomes(store).items()
+
+
+@INTERPOLATED
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_an_upgrade_may_be_killed(folder, client, seed):
+    store = folder / "store.zarr"
+    before, records = stored_outcomes(store), len(finished_records(store))
+    with started("run", folder / "study.toml", "--out", store) as driver:
+        wait_until(
+            lambda: (
+                len(finished_records(store)) > records if seed == 2 else (store / "ledger").exists()
+            )
+        )
+        time.sleep(random.Random(seed).uniform(0, 0.01 * seed))
+        family = driver.children(recursive=True)
+        driver.kill()
+        wait_until(lambda: not any(map(is_alive, family)), 20)
+    assert len(scanlab.open(store).table("power")) == 1
+    mended = run(study_in(folder), store, client)
+    fresh = run(study_in(folder), folder / "fresh.zarr", client)
+    assert before.items() <= stored_outcomes(store).items()
+    pd.testing.assert_frame_equal(mended.table("power"), fresh.table("power"))
