@@ -78,10 +78,8 @@ def main() -> None:
             whole, each = timed(folder, (keys, "", given.cases), given.replicates)
             # The trials with no cluster cost the same whatever the generator.
             usual = usual or (whole, each)
-            own = 2 * each / usual[1] - 1
-            print(
-                f"{label:28} {whole:5.1f} s, {whole / usual[0]:.2f} times; its own trials {own:.1f} times"
-            )
+            ratio, own = whole / usual[0], 2 * each / usual[1] - 1
+            print(f"{label:28} {whole:5.1f} s, {ratio:.2f} times; its own trials {own:.1f} times")
         for label, keys in PLUGINS.items() if "plugins" in given.parts else ():
             replicates = given.replicates // (10 if label == "R" else 1)
             _, each = timed(folder, (PLACE, keys, given.cases), replicates)

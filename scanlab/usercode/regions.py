@@ -1,5 +1,7 @@
 """Reads the sets of regions that users' code returns: as ids, as indices, or as a mask."""
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,20 @@ class RegionSets:
             self._places.append(place)
             self._lengths.append(len(regions))
             self._listed += regions
+
+    def put_lists(self, places: Sequence[int], lists: Sequence[Any]) -> bool:
+        """All at once, if each is a list that cannot be a mask, or each is one index."""
+        kinds = set(map(type, lists))
+        if kinds <= {int, np.intp}:
+            lengths, listed = [1] * len(lists), lists
+        elif kinds <= {list, tuple} and self._regions not in (lengths := list(map(len, lists))):
+            listed = list(chain.from_iterable(lists))
+        else:
+            return False
+        self._places += places
+        self._lengths += lengths
+        self._listed += listed
+        return True
 
     def members(self) -> Bools:
         """[place, region]. Raises `Fault`, whose row is the place of the first wrong set."""

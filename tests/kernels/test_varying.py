@@ -25,8 +25,8 @@ def test_a_normal_value_is_the_inverse_of_its_word():
     assert np.abs(normal.normals(5, range(3, 4), 200_000)[0] - exact).max() < 1e-9
 
 
-def test_poisson_counts_on_either_side_of_the_change_of_method():
-    means = [0, 0.02, 1.7, 9.99, 10, 37.5, 4000, 2e6]
+def test_poisson_counts_with_every_kind_of_digit():
+    means = [0, 0.02, 0.06, 1.7, 15.99, 16, 37.5, 4095.99, 4096, 13_000.3, 9e7]
     for counts, mean in zip(drawn(means).T, means, strict=True):
         assert_fits(counts, stats.poisson(mean).cdf)
 

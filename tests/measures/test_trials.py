@@ -96,7 +96,7 @@ def test_a_function_gives_what_the_built_in_measures_do(results, over):
         return trial.detected[trial.true].mean() if trial.rejected and trial.true.any() else None
 
     rejecting = results.measure(lambda trial: trial.rejected, over=over)
-    assert rejecting.dims == results.power(over=over).dims
+    assert rejecting.sizes == results.power(over=over).sizes
     for name in ("estimate", "mcse", "replicates"):
         np.testing.assert_allclose(rejecting[name], results.power(over=over)[name], atol=1e-8)
     where = {"alternative": ["hot", "two", "anywhere", "own"]}

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import scanlab
 from scanlab.methods.options import MethodOptions
+from scanlab.methods.protocol.method import Sample
 from tests.helpers import (
     Z,
     catalogue_map,
@@ -137,6 +138,19 @@ def test_batches_do_not_depend_on_chunks_or_on_the_number_of_replicates(client, 
     statistic = results.trials("batch", "hot").statistic
     assert (statistic // 1 == results.counts("hot").max(axis=1)).all()
     assert (statistic % 1).nunique() == 300
+
+
+@pytest.mark.parametrize("regions", [3, np.int64(3), [3], ("4",), np.array([3]), np.arange(6) == 3])
+def test_a_batch_may_name_its_regions_in_any_way(regions):
+    def plugin(map, counts, rng):
+        return [(total, regions if total != 5 else [9]) for total in counts.sum(axis=1)]
+
+    method = make_method(grid(2, 3), plugin=plugin, batch=True)
+    found = method.ranked(Sample(np.eye(6, dtype=int) * np.arange(6, 12)), 2)
+    assert found["statistic"].tolist() == [[total, -np.inf] for total in range(6, 12)]
+    assert found["members"].tolist() == [[[0b00010000], [0]]] * 6
+    with pytest.raises(scanlab.UnfinishedError, match=r"on replicate 129, .*indices below 6"):
+        method.ranked(Sample(np.eye(6, dtype=int) * np.arange(4, 10), first=128), 2)
 
 
 def test_a_batch_of_the_wrong_length_is_named(client, tmp_path):

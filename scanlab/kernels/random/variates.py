@@ -1,22 +1,29 @@
-"""Poisson and binomial counts whose parameters are used once, so that no table would pay.
+"""Poisson and binomial counts whose parameters are used once, so that no table of their own pays.
 
-A small mean is inverted term by term. A large one takes transformed rejection: Hörmann (1993),
-Insurance: Mathematics and Economics 12:39–45, and Journal of Statistical Computation and
-Simulation 46:101–110, whose constants these are.
+Poisson counts add up, so a mean is taken digit by digit, and each digit has a table that is made
+once: sixteenths up to 16, sixteens up to 4,096, and then powers of two. What is left below a
+sixteenth is laid end to end over all the regions, and a Poisson process runs along that line.
+
+A binomial count with a small mean is inverted term by term. A large one takes transformed
+rejection: Hörmann (1993), Journal of Statistical Computation and Simulation 46:101–110.
 """
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import int64, uint64
 
-from scanlab.arrays import Ints
+from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import apart, inlined
+from scanlab.kernels.random import alias
+from scanlab.kernels.random.alias import AliasTables
 from scanlab.kernels.random.philox import fill_words, word_buffer
 
-_WORDS = 128  # that are made at a time
-_LARGE = 10.0  # the least mean for which the rejection methods hold
+_WORDS = 64  # that are made at a time
+_DIGITS = 256
+_LARGE = 10.0  # the least mean for which the rejection method holds
 
 
 class Stream(NamedTuple):
@@ -37,42 +44,67 @@ def start(stream: Stream, replicate: int) -> None:
 
 
 @inlined
-def uniform(stream: Stream) -> float:
-    """Never 0 or 1."""
-    place = stream.place
-    if place[0] == _WORDS:
-        fill_words(stream.words, _WORDS, stream.key, place[2], place[1])
-        place[0], place[1] = 0, place[1] + 1
-    place[0] += 1
-    return float((stream.words[uint64(place[0] - 1)] + 0.5) * 2.0**-32)
+def fill(stream: Stream, words: Ints, count: int) -> None:
+    """With the next phase."""
+    fill_words(words, count, stream.key, stream.place[2], stream.place[1])
+    stream.place[1] += 1
 
 
 @inlined
-def poisson(stream: Stream, mean: float, chance_of_none: float) -> int:
-    if mean >= _LARGE:
-        return _large_poisson(stream, mean)
-    left, chance, count = uniform(stream), chance_of_none, 0
-    while left > chance:
-        left -= chance
-        count += 1
-        chance *= mean / count
-    return count
+def _word(stream: Stream) -> Any:
+    if stream.place[0] == _WORDS:
+        fill(stream, stream.words, _WORDS)
+        stream.place[0] = 0
+    stream.place[0] += 1
+    return stream.words[uint64(stream.place[0] - 1)]
 
 
-@apart
-def _large_poisson(stream: Stream, mean: float) -> int:
-    b = 0.931 + 2.53 * math.sqrt(mean)
-    a, surely = -0.059 + 0.02483 * b, 0.9277 - 3.6224 / (b - 2)
-    while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
-        margin = 0.5 - abs(u)
-        count = math.floor((2 * a / margin + b) * u + mean + 0.43)
-        if margin >= 0.07 and v <= surely:
-            return count
-        if count >= 0 and (margin >= 0.013 or v <= margin):
-            hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
-            if math.log(v * hat) <= count * math.log(mean) - mean - math.lgamma(count + 1.0):
-                return count
+@inlined
+def fraction(word: Any) -> float:
+    """Never 0 or 1."""
+    return float((word + 0.5) * 2.0**-32)
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    return fraction(_word(stream))
+
+
+@cache
+def digit_tables() -> AliasTables:
+    digits = np.arange(_DIGITS)
+    return alias.poisson(np.concatenate([digits / 16, digits * 16, 4096 * 2.0 ** np.arange(16)]))
+
+
+@inlined
+def poisson(stream: Stream, tables: AliasTables, means: Floats, words: Ints, counts: Ints) -> int:
+    """Fill in independent counts, and return their sum. `means` is used up."""
+    fill(stream, words, counts.size)
+    for region in range(counts.size):
+        sixteenths = int64(means[region] * 16)
+        means[region] -= sixteenths / 16
+        counts[region] = alias.draw(tables, uint64(sixteenths % _DIGITS), words[region])
+        if sixteenths >= _DIGITS:
+            counts[region] += _of_higher_digits(stream, tables, sixteenths // _DIGITS)
+    drawn, to_next = 0, -math.log(uniform(stream))
+    for region in range(counts.size):
+        to_next -= means[region]
+        while to_next < 0:
+            counts[region] += 1
+            to_next -= math.log(uniform(stream))
+        drawn += counts[region]
+    return drawn
+
+
+@inlined
+def _of_higher_digits(stream: Stream, tables: AliasTables, sixteens: int) -> int:
+    count = int64(alias.draw(tables, uint64(_DIGITS + sixteens % _DIGITS), _word(stream)))
+    table, bits = 2 * _DIGITS, sixteens // _DIGITS
+    while bits:
+        if bits & 1:
+            count += int64(alias.draw(tables, uint64(table), _word(stream)))
+        table, bits = table + 1, bits >> 1
+    return int(count)
 
 
 @inlined

@@ -11,6 +11,7 @@ from scanlab.usercode.faults import Fault
 from scanlab.usercode.regions import RegionSets
 
 _SEQUENCES = (tuple, list)
+_NUMBERS = {float, int, np.float64, np.int64}
 
 
 class Answers:
@@ -37,6 +38,18 @@ class Answers:
             problem = f"it should be (statistic, regions) or a list of them, not {answer!r:.80}."
             raise _wrong(problem, row) from None
 
+    def put_all(self, first: int, answers: list[Any]) -> None:
+        """Those of consecutive rows. The commonest form is taken whole, which is quicker."""
+        if set(map(type, answers)) <= set(_SEQUENCES) and set(map(len, answers)) == {2}:
+            statistics, regions = zip(*answers, strict=True)
+            places = slice(first * self._ranks, (first + len(answers)) * self._ranks, self._ranks)
+            are_numbers = set(map(type, statistics)) <= _NUMBERS
+            if are_numbers and self._sets.put_lists(range(places.stop)[places], regions):
+                self._statistics[places] = statistics
+                return
+        for row, answer in enumerate(answers, first):
+            self.put(row, answer)
+
     def _put_several(self, row: int, answer: Any) -> None:
         clusters = [(float(statistic), regions) for statistic, regions in answer]
         # NaN comes first, so that it is never dropped unseen.
@@ -48,7 +61,7 @@ class Answers:
 
     def arrays(self) -> tuple[Floats, Bools]:
         """The statistics and the members, by row and rank. Raises `Fault`."""
-        statistics = np.array(self._statistics)
+        statistics = np.array(self._statistics, float)
         for place in np.flatnonzero(~(statistics < math.inf)).tolist():
             raise _wrong(f"the statistic is {statistics[place]}.", place // self._ranks)
         try:

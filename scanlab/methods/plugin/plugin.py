@@ -117,8 +117,7 @@ class Plugin(Method):
                 given = self._code.together(batch, sample.stream, sample.first + start)
             except Fault as fault:
                 raise fault.among(range(start, start + len(batch)), start) from None
-            for row, answer in enumerate(given, start):
-                answers.put(row, answer)
+            answers.put_all(start, given)
 
 
 def _code(pinned: str, source: bytes, map: Map, keys: PluginKeys) -> InPython | InR:
