@@ -4,6 +4,7 @@ import json
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -16,11 +17,11 @@ import scanlab
 from scanlab.bundled import bundled
 from scanlab.results.registry import MEASURES
 from scanlab.schema import json_schema
-from tests.helpers import skip_without_r
+from tests.helpers import command, skip_without_r
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
-GALLERY = ROOT / "docs" / "gallery.md"
+GALLERY, DESIGN = ROOT / "docs" / "gallery.md", ROOT / "docs" / "architecture.md"
 
 
 def blocks(page):
@@ -35,7 +36,9 @@ def keys_of(schema):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page) and page != GALLERY], ids=lambda p: p.stem
+    "page",
+    [page for page in PAGES if blocks(page) and page not in (GALLERY, DESIGN)],
+    ids=lambda p: p.stem,
 )
 def test_the_examples_run(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -73,6 +76,37 @@ def test_the_gallery_runs(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     figures = runpy.run_path(str(GALLERY.with_suffix("") / "draw.py"))["figures"]
     assert [image[1:4] for _, image in figures(client, replicates=30)] == [b"PNG"] * 6
+
+
+@pytest.mark.slow
+def test_one_file_and_one_line_add_a_generator_a_statistic_or_a_measure(tmp_path):
+    package = shutil.copytree(ROOT / "scanlab", tmp_path / "scanlab")
+    for _, remark, text in blocks(DESIGN):
+        (package / remark.removeprefix("file=")).write_text(text, "utf-8")
+    for file, line in re.findall(r'In `(\S+)`:\s`(".*",)`', DESIGN.read_text("utf-8")):
+        registry = (package / file).read_text("utf-8")
+        (package / file).write_text(re.sub(r"(?m)^(?= *}(\.items.*)?$)", line, registry, count=1))
+    (tmp_path / "s.toml").write_text(
+        "replicates = 50\nnull.replicates = 99\nmap = { name = 'grid', rows = 4, columns = 4 }\n"
+        "cases.total = 2000\nalternatives.east.trend = [0.01, 3]\n"
+        "methods.d = { statistic = 'dispersion', exponent = [1, 2] }\n"
+    )
+
+    def output(*arguments):
+        done = command(*arguments, cwd=tmp_path)
+        return done.stdout + done.stderr * bool(done.returncode)
+
+    rows = json.loads(output("run", "s.toml", "--workers", 1, "--format", "json"))
+    assert [(row["trend"], row["exponent"], row["estimate"] > 0.5) for row in rows] == [
+        (trend, exponent, trend == 3) for trend in (0.01, 3) for exponent in (1, 2)
+    ]
+    large = json.loads(output("table", "results/s.zarr", "large", "--least", 2, "--format", "json"))
+    assert [row["estimate"] for row in large] == [None] * 4
+    assert output("check", "s.toml").count("passes") == 3
+    assert {"trend", "dispersion", "large"} <= set(output("list").split())
+    assert "only to statistic 'dispersion'" in output(
+        "run", "s.toml", "--set", "methods.c.exponent=1"
+    )
 
 
 def test_the_schema_is_current_and_accepts_every_bundled_study():

@@ -125,7 +125,10 @@ class Evidence:
     def detected(self, method: str, outcomes: Outcomes) -> Detected:
         if "members" in outcomes:
             return DetectedSets(len(self.map), outcomes["members"])
-        return DetectedZones(self.zones(method), outcomes["zone"])
+        if "zone" in outcomes:
+            return DetectedZones(self.zones(method), outcomes["zone"])
+        nothing = np.zeros((*outcomes["statistic"].shape, -(-len(self.map) // 8)), np.uint8)
+        return DetectedSets(len(self.map), nothing)
 
     def correlation(self, one: Ints, other: Ints, level: Ints) -> Floats:
         """Of the critical values of pairs of nulls; NaN unless they are of the same data sets."""

@@ -168,7 +168,7 @@ def test_the_streams_of_the_generators_never_change():
         {"risks": np.arange(36) / 10},
     ]
     drawn = [int(draw(keys, CASES[0], 300).counts[-1] @ np.arange(36) ** 2) for keys in tables]
-    assert drawn == [0]
+    assert drawn == [67249, 70993, 77877, 76847, 110650]
 
 
 @pytest.mark.parametrize(

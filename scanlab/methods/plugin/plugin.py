@@ -38,10 +38,6 @@ class Plugin(Method):
     may_decide = ranks_itself = True
 
     @classmethod
-    def check(cls, options: PluginKeys) -> None:
-        """Any of its keys go together."""
-
-    @classmethod
     def dimension_of(cls, name: str) -> str:
         return f"{name}_entry"
 

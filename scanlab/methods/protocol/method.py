@@ -60,7 +60,8 @@ class Method(ABC):
     @classmethod
     def check(cls, options: Any) -> None:
         """Raises `ValueError` unless the options suit it."""
-        options.check()
+        if issubclass(cls.Keys, WindowKeys):
+            options.check()
 
     @classmethod
     def dimension_of(cls, name: str) -> str:
