@@ -119,4 +119,4 @@ def test_a_busy_r_does_not_outlive_the_run(tmp_path, ending):
     finally:
         driver.kill()
     assert running
-    wait_until(lambda: not any(is_alive(each.pid) for each in running))
+    wait_until(lambda: not any(is_alive(each) for each in running))
