@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    JsonValue,
     Tag,
     ValidationError,
     create_model,
@@ -70,6 +71,13 @@ def _distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return values
 
 
+def _as_plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_plain(each) for key, each in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(map(_as_plain, value)) if isinstance(value, list | tuple | range) else value
+
+
 def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -86,6 +94,8 @@ Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 RegionId = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | int)]
+# A value for a user's function. numpy's become Python's.
+Plain = Annotated[JsonValue, BeforeValidator(_as_plain)]
 # One value, or a list of different values.
 Several = Annotated[
     tuple[T, ...], BeforeValidator(_as_list), AfterValidator(_distinct), _OneOrList()

@@ -97,6 +97,10 @@ def test_functions_classes_and_their_arguments(client, tmp_path):
     scenario = results.scenarios[1]
     assert (scenario.alternative, scenario.relative_risk, scenario.null_totals) == ("hot", 4, (30,))
     assert scenario.clusters[0].regions == ("a", "b") and scenario.true_regions(map).sum() == 2
+    assert scenario.risks(map).tolist() == [4, 4, 1, 1, 1] and scenario.sampler(map).total == 30
+    assert (scenario.rates(map) * map.baseline == scenario.means(map)).all()
+    assert scenario.source(map, None)(range(1)).tolist() == [[4, 17, 3, 3, 3]]
+    assert scenario.with_no_cluster("null", 30).clusters == ()
 
     datasets = [
         results.measure(measure="located-power"),

@@ -110,11 +110,15 @@ def run(
 @app.command()
 def check(study: StudyName, settings: Settings = None) -> None:
     """Try the study's generators and methods against their protocols. Nothing is stored."""
+    from scanlab.checks.battery import CASES
     from scanlab.checks.generators import check_generators
     from scanlab.checks.methods import check_methods
     from scanlab.errors import printable
+    from scanlab.study.tables import Cases
 
     loaded = scanlab.Study.from_file(study, overrides=overrides(settings)[0])
+    if not (loaded.cases or loaded.alternatives or loaded.null.generator):  # it is for `detect`
+        loaded = loaded.model_copy(update={"cases": Cases(expected=(CASES,))})
     for kind, battery in (("generator", check_generators), ("method", check_methods)):
         for name, passed in battery(loaded).items():
             print(printable(f"The {kind} {name!r} passes {len(passed)} checks."), flush=True)

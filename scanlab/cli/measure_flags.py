@@ -13,19 +13,24 @@ from typer.main import get_command
 class TableCommand(TyperCommand):
     """Loading every measure takes a while, so that waits until one of their flags may be meant."""
 
-    _is_plain = False
+    _waiting = True
 
     @property
     def params(self) -> list[Any]:
-        return self._own if self._is_plain else [*self._own, *_flags()]
+        if self._waiting:
+            self._waiting = False
+            self._params += _flags()
+        return self._params
 
     @params.setter
     def params(self, own: list[Any]) -> None:
-        self._own = own
+        self._params, self._own = own, list(own)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         known = {flag for each in self._own for flag in each.opts}
-        self._is_plain = all(each.partition("=")[0] in known for each in args if each[:1] == "-")
+        self._waiting &= any(
+            each[:1] == "-" and each.partition("=")[0] not in known for each in args
+        )
         rest: list[str] = super().parse_args(ctx, args)
         # The command's function finds these in its context, since it has no such arguments.
         own = {each.name for each in self._own}

@@ -39,7 +39,9 @@ class Bundler:
         return bundle
 
     def took(self, bundle: Bundle, seconds: float) -> None:
-        self._pace[bundle[0][0].series[0].key] = seconds / sum(e.replicates for _, e in bundle)
+        series = bundle[0][0].series[0]
+        if series.role != "calibration":  # on whose tasks others wait, so that none may be undone
+            self._pace[series.key] = seconds / sum(effort.replicates for _, effort in bundle)
 
     def undo(self, bundle: Bundle) -> None:
         """Its chunks come again one by one, so that a failure is that of one chunk."""

@@ -18,7 +18,7 @@ from scanlab.errors import RESUME, ReplicateError, UnfinishedError
 from scanlab.execution.bundling import Bundle, Bundler
 from scanlab.execution.checks import check_scheduler, check_workers
 from scanlab.execution.progress import Progress
-from scanlab.execution.task import Done, Task, compute_chunks
+from scanlab.execution.task import Done, Run, Task, compute_chunks
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
 from scanlab.store import failures
@@ -33,18 +33,11 @@ _SECONDS_BETWEEN_REMINDERS = 300.0
 
 class Feeder:
     def __init__(
-        self,
-        workload: Workload,
-        client: Client,
-        progress: Progress,
-        most_workers: int,
-        failed: dict[object, str],
-        notes: set[str],
+        self, workload: Workload, client: Client, progress: Progress, most_workers: int, run: Run
     ) -> None:
-        """It adds to the errors of the tasks that have `failed`, and to the `notes` given."""
         self._workload, self._client, self._progress = workload, client, progress
-        self._failed, self._notes = failed, notes
-        self._waiting = Bundler(each for each in workload.tasks() if each[0].name not in failed)
+        self._run, self._failed, self._notes = run.name, run.failed, run.notes
+        self._waiting = Bundler(each for each in workload.tasks() if each[0].name not in run.failed)
         self._running: dict[Future[Done], Bundle] = {}
         self._ended: SimpleQueue[Future[Done]] = SimpleQueue()
         self._calibrations: dict[str, list[Future[Done]]] = {}  # by series
@@ -93,7 +86,7 @@ class Feeder:
             calibration = task.recipes[0].calibration
             needs = self._calibrations.get(calibration.series.key, []) if calibration else []
             retries = RETRIES if len(tasks) == 1 else 0
-            work = partial(compute_chunks, tasks)
+            work = partial(compute_chunks, self._run, tasks)
             future = self._client.submit(work, *needs, pure=False, retries=retries)
             if task.series[0].role == "calibration":
                 self._calibrations.setdefault(task.series[0].key, []).append(future)

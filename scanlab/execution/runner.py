@@ -10,7 +10,7 @@ from typing import Any
 from scanlab.errors import RESUME, InputError, UnfinishedError, listing
 from scanlab.execution.progress import showing
 from scanlab.execution.resources import Resources
-from scanlab.execution.task import compute_chunk
+from scanlab.execution.task import Run, compute_chunk
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
 from scanlab.study.expansion import Trial
@@ -65,9 +65,10 @@ def execute(workload: Workload, resources: Resources) -> None:
             f"{len(rounds.failed):,} of {rounds.tasks:,} chunks failed, each after {RETRIES} "
             f"retries; the rest are stored. The first: {next(iter(rounds.failed.values()))}\nSee "
             f"them all with `scanlab status {workload.nodes.location}`. Mend the cause, and run "
-            "again to compute only those."
+            "again to compute only those. Code that has finished any work under its name needs a "
+            "new name once it is changed."
         )
-    if not workload.is_settled:
+    if workload.discrete is None or workload.plan.awaited:
         raise UnfinishedError(f"Some outcomes could not be read back from the store. {RESUME}")
 
 
@@ -107,15 +108,15 @@ class _Rounds:
         # Nulls that wait for the trials may keep any number of workers busy.
         known = first.task_count + math.ceil(first.possible_nulls.seconds)
         self._most_tasks = None if first.plan.awaited else known
-        self.failed: dict[object, str] = {}
-        self.notes: set[str] = set()
+        self._run = Run()
+        self.failed = self._run.failed
         self.tasks = 0
 
     @cached_property
     def _client(self) -> Any:
         client = self._stack.enter_context(self._resources.connected(self._most_tasks))
         if self._has_r:
-            self._stack.callback(_stop_r, client)
+            self._stack.callback(_stop_r, client, self._run.name)
         return client
 
     def compute(self, workload: Workload) -> None:
@@ -128,12 +129,12 @@ class _Rounds:
         most_workers = resources.deployment.workers if resources.deployment else 1
         to_do, seconds = workload.replicates_to_do, workload.rough_seconds
         with showing(to_do, seconds, visible=resources.progress) as progress:
-            feeder = Feeder(workload, client, progress, most_workers, self.failed, self.notes)
+            feeder = Feeder(workload, client, progress, most_workers, self._run)
             feeder.run(resources.deadline)
 
 
-def _stop_r(client: Any) -> None:
+def _stop_r(client: Any, run: str) -> None:
     """The workers may be the user's, and outlast the run."""
     with suppress(OSError, RuntimeError):
         if client.status == "running":
-            client.run(r_process.stop_all, on_error="ignore")
+            client.run(r_process.stop_all, run, on_error="ignore")

@@ -2,13 +2,15 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
+from uuid import uuid4
 
 from scanlab.arrays import Array, Ints
-from scanlab.errors import MethodError, ReplicateError
+from scanlab.errors import GeneratorError, MethodError, ReplicateError
 from scanlab.execution.simulation import DrawingFailed, Stretch, blocks, simulate
 from scanlab.generators.generator import Generator
 from scanlab.methods.analysis import Role
@@ -21,7 +23,7 @@ from scanlab.store.loading import Recipe, load_methods
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study.scenario import Scenario
-from scanlab.usercode import functions
+from scanlab.usercode import functions, r_process
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,23 @@ class Task:
         return f"{first.label}{more}, method {methods}, chunk {self.spot.step}"
 
 
+@dataclass(frozen=True)
+class Run:
+    """What lasts from one round to the next."""
+
+    name: str = field(default_factory=lambda: uuid4().hex)
+    failed: dict[object, str] = field(default_factory=dict)  # the errors, by the tasks' names
+    notes: set[str] = field(default_factory=set)  # that the user has been given
+
+
 class Done(NamedTuple):
     seconds: float
     notes: set[str]  # for the user
 
 
-def compute_chunks(tasks: Sequence[Task], *prerequisites: Done) -> Done:
+def compute_chunks(run: str, tasks: Sequence[Task], *prerequisites: Done) -> Done:
     """`prerequisites` are the results of the tasks that Dask must finish first."""
+    r_process.serve(run)
     started, notes = time.perf_counter(), set[str]()
     for task in tasks:
         compute_chunk(task, notes)
@@ -117,7 +129,7 @@ def _fill(
 
     def source(scenario: Scenario) -> Generator:
         stored = _input(task.location, key, task.inputs[key]) if (key := scenario.input) else None
-        return scenario.source(team.methods[0].setting.map, stored)
+        return scenario.generator_on(team.methods[0].setting.map, stored)
 
     for block in blocks(missing, team):
         while block := [each for each in block if each.row not in errors]:
@@ -129,9 +141,24 @@ def _fill(
             except MethodError as error:  # only a method that works alone can fail
                 problem = f"{block[0].scenario.label}, method {label}: {error}"
                 errors[block[0].row] = MethodError(problem)
+    if notes is not None and missing[0].scenario.kind.is_users_code and not errors:
+        notes.update(_unrepeatable(missing[0], held[min(held)], task, source))
     if notes is not None:
         notes.update(f"Method {label} {note}" for note in team.methods[0].notes)
     return list(errors.values())
+
+
+def _unrepeatable(
+    stretch: Stretch, chunk: Chunk, task: Task, source: Callable[[Scenario], Generator]
+) -> Iterator[str]:
+    row, scenario, replicates = stretch
+    stored = chunk.outcomes["counts"][row, replicates.start % task.series[0].chunk[1]]
+    with suppress(GeneratorError):
+        if (source(scenario).draw(replicates[:1]).counts != stored).any():
+            yield (
+                f"The generator of {scenario.alternative or 'null'!r} gives other counts when "
+                "asked again, so methods may not see the same data sets. Use only its rng."
+            )
 
 
 def _keep(block: Sequence[Stretch], found: list[Outcomes], held: Iterable[Chunk]) -> None:

@@ -37,6 +37,7 @@ class Workload:
     extension: Extension
     stocks: list[Stock]
     shard: tuple[int, int]
+    unaware: Plan  # before any trial's totals were seen
     discrete: dict[NullKey, bool] | None  # None until the nulls that tell have been simulated
 
     @classmethod
@@ -47,27 +48,28 @@ class Workload:
         return cls._of(Extension.of(nodes, study, observed=observed), shard)
 
     def reassessed(self) -> "Workload":
-        return self._of(self.extension, self.shard)
+        return self._of(replace(self.extension, plan=self.unaware), self.shard)
 
     @classmethod
     def _of(cls, extension: Extension, shard: tuple[int, int]) -> "Workload":
-        if awaited := extension.plan.awaited:
+        if (unaware := extension.plan).awaited:
+            keys = {trial.scenario.key for trial in unaware.awaited}
+            seen = seen_totals(extension.nodes, extension.ledger, keys)
             if shard[1] > 1:
-                seen = _drawn_totals(extension.plan)
-            else:
-                keys = {trial.scenario.key for trial in awaited}
-                seen = seen_totals(extension.nodes, extension.ledger, keys)
-            extension = replace(extension, plan=extension.plan.having_seen(seen))
+                seen |= _drawn_totals(unaware, seen)
+            extension = replace(extension, plan=unaware.having_seen(seen))
         discrete = _verdicts(extension)
         extension = extension.placed(discrete)
         deal = partial(_deal, extension.plan, extension.ledger, *shard) if shard[1] > 1 else None
         stocks = take_stock(extension.nodes, extension.ledger, verify=True, narrow=deal)
-        return cls(extension, stocks, shard, discrete)
+        return cls(extension, stocks, shard, unaware, discrete)
 
     @property
     def is_settled(self) -> bool:
         """Whether every null that the study will need is known."""
-        return self.discrete is not None and not self.plan.awaited
+        # A generator that ignores its rng may yet give another method other totals.
+        to_see = self.unaware.awaited and any(c[0].series.role == "trial" for c in self.crews)
+        return self.discrete is not None and not (self.plan.awaited or to_see)
 
     @property
     def nodes(self) -> Nodes:
@@ -163,13 +165,14 @@ class Workload:
         return outcomes + sum(array.nbytes for arrays in prepared for array in arrays.values())
 
 
-def _drawn_totals(plan: Plan) -> dict[str, Seen]:
-    """A shard cannot wait for the others' trials, so it draws their data sets for itself."""
+def _drawn_totals(plan: Plan, stored: dict[str, Seen]) -> dict[str, Seen]:
+    """A shard cannot wait for the others' trials, so it draws what the store lacks itself."""
     seen, size = {}, block_size(plan.map)
     for scenario, replicates, *_ in plan.awaited:
-        source, totals = plan.source(scenario), set()
+        known, first = stored.get(scenario.key, Seen((), 0))
+        source, totals = plan.source(scenario), set(known)
         with suppress(GeneratorError):  # which the trial's own task will report
-            for start in range(0, replicates, size):
+            for start in range(first, replicates, size):
                 counts = source.draw(range(start, min(start + size, replicates))).counts
                 totals.update(np.unique(counts.sum(axis=1)).tolist())
             seen[scenario.key] = Seen(tuple(sorted(totals)), replicates)

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pydantic import JsonValue
 
 from scanlab.arrays import Array
 from scanlab.errors import GeneratorError, InputError, about
@@ -15,17 +14,17 @@ from scanlab.generators.counts import first_problem
 from scanlab.generators.generator import Design, Drawn, Generator, Ground, Input, Step
 from scanlab.generators.keys import AlternativeKeys
 from scanlab.maps.map import Map
-from scanlab.schema import OWN_OPTION, as_sweep
+from scanlab.schema import OWN_OPTION, Plain, as_sweep
 from scanlab.usercode import sources
 from scanlab.usercode.calling import Caller, check_signature
 from scanlab.usercode.faults import Fault
-from scanlab.usercode.regions import RegionSets
+from scanlab.usercode.regions import RegionSets, in_map_order
 
 
 class FunctionKeys(AlternativeKeys):
     generator: sources.Code = None
-    options: dict[str, JsonValue] | None = None  # its keywords
-    sweep: dict[str, list[JsonValue]] | None = None  # those that take several values in turn
+    options: dict[str, Plain] | None = None  # its keywords
+    sweep: dict[str, list[Plain]] | None = None  # those that take several values in turn
 
     def settings(self, map: Map) -> dict[str, Any]:
         lists = (self.sweep or {}).items()
@@ -74,11 +73,11 @@ class Function(Generator):
             source = sources.source_of(keys.generator) if isinstance(keys.generator, str) else None
         function = sources.function_of(code, source or b"", "generator")
         stored = Input.of("source", ("byte",), np.frombuffer(source, np.uint8)) if source else None
+        lists = (keys.sweep or {}).items()
+        by_label = {key: dict(zip(_labels(values), values, strict=True)) for key, values in lists}
         for step in steps:
-            options = (keys.options or {}) | {
-                key: values[_labels(values).index(step[OWN_OPTION + key])]
-                for key, values in (keys.sweep or {}).items()
-            }
+            swept = {key: values[step[OWN_OPTION + key]] for key, values in by_label.items()}
+            options = (keys.options or {}) | swept
             total = {"total": 0} if ground.cases and _takes_total(function, options) else {}
             check_signature(function, "generator", ("map", "rng"), options | total)
             definition = {"generator": code, "options": json.dumps(options, sort_keys=True)}
@@ -146,9 +145,7 @@ def _take(answer: Any, map: Map, counts: Array, sets: RegionSets, row: int) -> N
     try:
         given, regions = answer
         sets.put(row, regions)
-        if hasattr(given, "reindex") and set(given.index) == set(map.ids):
-            given = given.reindex(map.ids)
-        values = np.asarray(given, float)
+        values = np.asarray(in_map_order(given, map), float)
     except (TypeError, ValueError, InputError):
         problem = f"it should be (counts, true_regions), not {' '.join(repr(answer).split()):.80}."
     else:

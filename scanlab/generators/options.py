@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Self, cast
 
-from pydantic import JsonValue, model_validator
+from pydantic import model_validator
 
 from scanlab.generators.hot_spot import HotSpotKeys
 from scanlab.generators.keys import Cluster
 from scanlab.generators.noise import Noise
 from scanlab.generators.registry import GENERATORS, USUAL
-from scanlab.schema import Table, given_keys, is_list, owners, united
+from scanlab.schema import Plain, Table, given_keys, is_list, owners, united
 from scanlab.usercode.sources import Code
 
 _KEYS = {name: generator.Keys for name, generator in GENERATORS.items()}
@@ -53,7 +53,7 @@ class NullKeys(Table):
 
     noise: Noise | None = None
     generator: Code = None
-    options: dict[str, JsonValue] | None = None
+    options: dict[str, Plain] | None = None
 
     @model_validator(mode="after")
     def _one_null(self) -> Self:

@@ -23,7 +23,8 @@ class Whereabouts(Protocol):
         """[trial, rank] l and s: how many regions the clusters down to that rank hold, and how
         many of them are true. With `weights`, how much they weigh."""
 
-    def true_weight(self, chosen: Ints, weights: Floats) -> Floats: ...
+    def true_weight(self, chosen: Ints, weights: Floats) -> Floats:
+        """NaN where the truth is not known."""
 
     def detected(self, chosen: Ints) -> Bools:
         """[trial, rank, region]"""

@@ -19,15 +19,21 @@ class Moments(NamedTuple):
 
     def error_at(self, value: Floats) -> Floats:
         """The standard error of mean + k × deviation, where that equals `value`."""
-        k = (value - self.mean) / (self.deviation or 1)
+        if not self.deviation:
+            return np.zeros_like(value)
+        k = (value - self.mean) / self.deviation
         spread = 1 + k * self.skewness + k**2 * (self.kurtosis - 1) / 4
         return np.asarray(self.deviation * np.sqrt(np.maximum(spread, 0) / max(self.replicates, 1)))
 
 
 def moments(chunks: Iterable[Floats]) -> Moments:
-    """Of the finite values, summed about the first of them for the sake of rounding."""
-    origin, sums = None, np.zeros(5)
+    """Of the finite values, summed about the first of them for the sake of rounding.
+
+    A null that all but never has a cluster, as with no cases, is taken to have one value.
+    """
+    origin, sums, seen = None, np.zeros(5), 0
     for chunk in chunks:
+        seen += chunk.size
         values = chunk[np.isfinite(chunk)]
         if values.size:
             origin = values[0] if origin is None else origin
@@ -40,8 +46,10 @@ def moments(chunks: Iterable[Floats]) -> Moments:
                 (second**2).sum(),
             ]
     count = int(sums[0])
-    if origin is None or count < 2:
+    if seen < 2:
         return Moments(count, np.nan, np.nan, np.nan, np.nan)
+    if origin is None or count < 2:
+        return Moments(seen, -np.inf if origin is None else origin, 0, 0, 1)
     m1, m2, m3, m4 = sums[1:] / count
     variance = max(m2 - m1**2, 0)
     third, fourth = m3 - 3 * m1 * m2 + 2 * m1**3, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4

@@ -39,7 +39,8 @@ def _shares(trials: Judged, weight: str) -> tuple[Floats, Floats]:
 
     sensitivity, ppv, tanimoto = share(both, true), share(both, detected), share(both, either)
     specificity, accuracy = share(whole - either, whole - true), (whole - either + both) / whole
-    values = [sensitivity, np.nan_to_num(ppv), specificity, accuracy, tanimoto, tanimoto]
+    ppv = np.where(np.isnan(true), np.nan, np.nan_to_num(ppv))
+    values = [sensitivity, ppv, specificity, accuracy, tanimoto, tanimoto]
     # Σ w(D∩T) / Σ w(D∪T) is the mean of the coefficients, weighted by w(D∪T).
     return np.column_stack(values).clip(0, 1), np.column_stack([np.ones((len(trials), 5)), either])
 

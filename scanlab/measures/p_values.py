@@ -63,6 +63,6 @@ def between_nulls(statistics: Floats, low: Floats, high: Floats, way: Floats) ->
 
 def between_gumbels(statistics: Floats, low: Moments, high: Moments, way: Floats) -> Floats:
     """The same from two fitted distributions."""
-    mean = (1 - way) * low.mean + way * high.mean
+    mean = (1 - way) * max(low.mean, -1e90) + way * max(high.mean, -1e90)
     location, scale = gumbel.fit(mean, (1 - way) * low.deviation + way * high.deviation)
     return np.asarray(gumbel.tail(statistics - TIE, location, np.maximum(scale, 1e-200)))

@@ -64,7 +64,8 @@ class TrialScore:
         keys = np.stack([scenario, alpha, scenarios.null_entries[null]])
         return Estimates(
             estimate=estimate,
-            of_trials=np.maximum(spread, 0) / behind**2,
+            of_trials=np.where(spread > 1e-13 * sums[4], spread, 0)
+            / behind**2,  # or it is rounding
             behind=behind,
             replicates=replicates,
             shifts=Sums(keys, np.nan_to_num(change)[..., None]),

@@ -47,7 +47,7 @@ def risk_words(rows: pd.DataFrame) -> dict[float, str]:
     """What to call each relative risk, where the rows are `worded` and agree on that."""
     if "relative_risks" not in rows:
         return {}
-    pairs = rows[["relative_risk", "relative_risks"]].drop_duplicates()
+    pairs = rows[["relative_risk", "relative_risks"]].dropna().drop_duplicates()
     return dict(pairs.drop_duplicates("relative_risk", keep=False).itertuples(index=False))
 
 

@@ -50,7 +50,7 @@ def formatted(rows: pd.DataFrame, map: Map, format: str) -> str:
     if format == "text" and "regions" in rows:
         # Last, because a long list would push the numbers off the screen.
         nothing = (rows.p_value == 1) | (rows.statistic == -np.inf)
-        words = np.where(nothing, "no cluster", "not located").tolist()
+        words = np.where(nothing, "no cluster", "no regions").tolist()
         listed = [ids or word for ids, word in zip(rows.regions, words, strict=True)]
         rows = rows.drop(columns="regions").assign(size=rows.regions.map(len), regions=listed)
     return FORMATS[format](rows)

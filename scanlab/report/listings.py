@@ -98,12 +98,12 @@ class Listings:
         self, columns: Mapping[str, Column], where: Where, over: list[str]
     ) -> dict[str, pd.DataFrame]:
         """Columns that are components of one measure take one reading of the store."""
-        read = {
-            each.file: self._results.worded(
-                self._results.table(each.measure, where=where, over=over, **each.options)
-            )
-            for each in {each.file: each for each in columns.values()}.values()
-        }
+        read: dict[str, pd.DataFrame] = {}
+        for file, each in {each.file: each for each in columns.values()}.items():
+            # The later ones may lack some alternatives, and are matched to the first one's rows.
+            own = {key: v for key, v in where.items() if key != "alternative" or not read}
+            table = self._results.table(each.measure, where=own, over=over, **each.options)
+            read[file] = self._results.worded(table)
         return {
             name: read[each.file][Selection(each.where, each.where).passing(read[each.file])]
             for name, each in columns.items()

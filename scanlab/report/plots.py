@@ -12,7 +12,7 @@ from scanlab.report import captions, condensing, design, map_figures, power_figu
 from scanlab.results.computing import Asked, declared, name_of
 from scanlab.results.measurements import Measurements
 from scanlab.results.selection import Over, Selection, Where, by_column, column_named
-from scanlab.study.scenario import NO_CLUSTER
+from scanlab.study.scenario import GIVEN, NO_CLUSTER
 
 MOST_PANELS = 24
 _USUAL_AXES = ("centre", "local_power", "relative_risk", "cases", "size", "radius")
@@ -61,9 +61,9 @@ class Plot:
         self._of_methods = [
             key for key in keys if key in condensing.method_keys(results) or "versus" in key
         ]
-        labels = results.labels(
-            {k: v for k, v in self._where.items() if k in results.keys_of("power")}
-        )
+        # The cases of a null need not be those of any trial.
+        shared = results.keys_of("power") if "alternative" in keys else self._of_methods
+        labels = results.labels({k: v for k, v in self._where.items() if k in shared})
         self.x = column_named(x, self._keys, "x") if x else self._usual_axis(labels)
         if "alpha" in keys and self.x != "alpha":
             self._where.setdefault("alpha", results.alpha[0])
@@ -80,7 +80,8 @@ class Plot:
             self._leave_out_what_has_no_place()
         if self.rows.empty:
             raise InputError(f"{self._measure} has no rows to draw against {self.x}.")
-        self._are_false_alarms = self._name_false_alarms(results.worded(labels))
+        self._are_false_alarms = self._name_false_alarms(labels := results.worded(labels))
+        self._keep_apart_what_has_no_risk(labels)
         self._is_null = bool((labels.alternative == "null").all())
 
     def _leave_out_what_has_no_place(self) -> None:
@@ -99,6 +100,23 @@ class Plot:
             self.rows = self.rows.assign(alternative=self.rows.alternative.replace(names))
         return bool(plain.all())
 
+    def _keep_apart_what_has_no_risk(self, labels: pd.DataFrame) -> None:
+        """In a mean over alternatives, their risk of 1 is no point on the others' curve."""
+        said = labels.relative_risks[labels.relative_risks.isin([GIVEN, NO_CLUSTER])].unique()
+        if len(said) and "alternative" in self.over and "relative_risk" in self.rows:
+            words = pd.Series(" or ".join(said), self.rows.index).where(
+                self.rows.relative_risk == 1
+            )
+            self.rows = self.rows.assign(alternative=words, relative_risks=words)
+            if self.x == "relative_risk":
+                self._keys = ["alternative", *self._keys]
+                self._most *= 2
+
+    @property
+    def _cases_only_label(self) -> bool:
+        """Without [cases], each scenario has its own, which tells no two apart."""
+        return "alternative" in self._keys and "cases" not in self._results.study
+
     def _usual_axis(self, labels: pd.DataFrame) -> str:
         """The measure's own; or else the first key that varies; or else any that has a value."""
         keys = self._keys
@@ -110,6 +128,7 @@ class Plot:
         usual = [
             key for key in (*_USUAL_AXES, *swept["alternative"], *swept["method"]) if key in keys
         ]
+        usual = [key for key in usual if key != "cases" or not self._cases_only_label]
         given = condensing.as_set(labels).dropna(axis=1, how="all")
         strengths = [
             key for key in ("relative_risk", "local_power") if key in keys and key in given
@@ -163,6 +182,8 @@ class Plot:
     def _panel_keys(self, *named: str) -> list[str]:
         """The other keys that vary; and these, which name a panel even if they do not."""
         keys = [key for key in self._keys if key not in (*self._of_methods, *self._axes)]
+        if self._cases_only_label and not self.over:
+            keys = [key for key in keys if key != "cases"]
         rows = condensing.as_set(self.rows)
         fixed = [key for key in named if key in keys and rows[key].notna().any()]
         return [key for key in keys if key in fixed or key in condensing.varying(rows, keys)]

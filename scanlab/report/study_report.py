@@ -166,7 +166,7 @@ class _Report:
         swept = [k for keys in ("alternative", "method") for k in results.swept[keys]]
         swept = [key for key in swept if key not in ("centre", "local_power")]
         axes = [*strengths, *(key for key in swept if labels[key].nunique() > 1)]
-        if "cases" in self._varying and (self._wide or not axes):
+        if "cases" in self._varying and "cases" in results.study and (self._wide or not axes):
             axes.append("cases")
         usual = "local_power" if labels.relative_risk.isna().all() else "relative_risk"
         for place, x in enumerate(axes[:_MOST_CURVES] or [usual]):

@@ -93,6 +93,8 @@ def clusters(test: Test) -> Iterator[dict[str, Any]]:
     for rank, ((cluster, method, counts, *_), p, error) in enumerate(findings, 1):
         tested = {"statistic": cluster.statistic, "p_value": p, "mcse": error}
         described = _described(method, counts, cluster.members)
+        if p != 1 and not cluster.members.any():  # of a global test
+            described |= dict.fromkeys(("observed", "expected", "llr"), math.nan)
         yield (
             {"rank": rank}
             | described

@@ -45,7 +45,7 @@ class Evidence:
         self.tallies: dict[object, Tally] = {}
         self.bytes_of_tallies = 0
         self.zones = cache(self._read_zones)
-        self.locates = cache(self._find_whether_it_locates)
+        self._placing = cache(self._find_placing)
         self._input = lru_cache(1)(self._read_input)
         self._whole_null = lru_cache(_NULLS_KEPT)(self._read_null)
         self.critical = cache(self._find_critical)
@@ -83,7 +83,9 @@ class Evidence:
 
     def source(self, scenario: Scenario) -> Generator:
         """Only `counts` knows whether it may be asked to draw."""
-        return scenario.source(self.map, self._input(scenario.input) if scenario.input else None)
+        return scenario.generator_on(
+            self.map, self._input(scenario.input) if scenario.input else None
+        )
 
     def counts(self, entries: Sequence[int], replicates: Ints) -> Ints:
         """[replicate, region] of these entries' one scenario. No user's code is run."""
@@ -149,21 +151,28 @@ class Evidence:
             return gumbel_values.moments(self.statistics(null))
         return np.sort(np.concatenate([np.empty(0), *self.statistics(null)]))[::-1]
 
-    def _find_whether_it_locates(self, method: str) -> bool:
-        """A plugin is a global test if it has given statistics, and never a region.
+    def locates(self, method: str) -> bool:
+        return self._placing(method)[0]
+
+    def is_guessed(self, method: str) -> bool:
+        """Whether a method's very decisions rest on a guess at that."""
+        return self.ledger.methods[method].options.null == "none" and self._placing(method)[1]
+
+    def _find_placing(self, method: str) -> tuple[bool, bool]:
+        """A plugin is taken for a global test if it has given statistics, and never a region.
 
         One that decides for itself must also have returned None, or it may only mean "no cluster".
         """
         options = self.ledger.methods[method].options
-        if (declared := method_class(options).locates) is not None:
-            return declared
+        if (declared := method_class(options).locates_with(options)) is not None:
+            return declared, False
         answered, declined = False, options.null != "none"
         for outcomes in self.reader.everything(method):
             if outcomes["members"].any():
-                return True
+                return True, False
             answered |= bool((outcomes["statistic"][..., 0] > -np.inf).any())
             declined |= bool((outcomes["statistic"][..., 0] == -np.inf).any())
-        return not (answered and declined)
+        return not (answered and declined), answered
 
     def _read_zones(self, method: str) -> Zones:
         with self._whole():

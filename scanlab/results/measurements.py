@@ -139,7 +139,14 @@ class Measurements:
     def notes(self) -> list[str]:
         """All that a reader of the results should be told."""
         provisional = self._evidence.ledger.entries["provisional"].any()
-        return [note for note in (self.caveat, provisional and PROVISIONAL) if note]
+        guesses = [
+            f"Method {each.label} has returned statistics but never a region. Each is taken as "
+            + ("no cluster" if self._evidence.locates(each.key) else "a global test's rejection")
+            + "; `locates = true` or `false` would say which is meant."
+            for each in self.method_records
+            if self._evidence.is_guessed(each.key)
+        ]
+        return [note for note in (self.caveat, provisional and PROVISIONAL, *guesses) if note]
 
     def _give_notes(self) -> None:
         for note in self.notes:

@@ -106,7 +106,7 @@ def to_dataset(frame: pd.DataFrame, dimensions: Sequence[str]) -> "xr.Dataset":
             return dataset
         words = frame.groupby(["alternative", "relative_risk"]).relative_risks.first().unstack()
         words = words.reindex(dataset.alternative.values, columns=dataset.relative_risk.values)
-        said = ("alternative", "relative_risk"), words.fillna("").to_numpy(object)
+        said = ("alternative", "relative_risk"), words.astype(object).fillna("").to_numpy()
         return dataset.assign_coords(relative_risks=said)
     if "local_power" in dimensions and "relative_risk" in dimensions:
         frame, dimensions = _solved_risks_as_values(frame, dimensions)

@@ -57,7 +57,15 @@ class StoredWhereabouts:
 
     def true_weight(self, chosen: Ints, weights: Floats) -> Floats:
         sets, set_of = self._sets(chosen)
-        return np.asarray(np.einsum("ij,j->i", sets, weights)[set_of])
+        found = np.einsum("ij,j->i", sets, weights)[set_of]
+        return np.where(self._is_unstated[self._places[0][chosen]], np.nan, found)
+
+    @cached_property
+    def _is_unstated(self) -> Bools:
+        """[entry] whether its data sets were supplied with no word of their truth."""
+        ledger = self.evidence.ledger
+        scenarios = (ledger.scenarios[n] for n in ledger.entries["scenario"][self.entries])
+        return np.array([not (each.kind.is_drawn or each.clusters) for each in scenarios])
 
     def detected(self, chosen: Ints) -> Bools:
         return self._detected.subset(chosen).members()

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from scanlab.arrays import Array
 from scanlab.errors import InputError, about
 from scanlab.methods.options import method_class
@@ -14,6 +16,7 @@ from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.placement import Placement
 from scanlab.store.recovery import recovered
+from scanlab.store.survey import finished_replicates
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.naming import map_digests
 from scanlab.study.plan import NullKey, Plan, make_plan
@@ -45,6 +48,8 @@ class Extension:
             plan = make_plan(study, stored, observed=observed)
         manifest = _manifest(plan)
         if old is not None:
+            if ledger is not None and _first_change(old, ledger, manifest, plan):
+                ledger = _only_begun(nodes, ledger)
             if change := _first_change(old, ledger or Ledger(), manifest, plan):
                 raise InputError(
                     f"{nodes.location} was computed with a different {change}. Nothing was "
@@ -103,6 +108,29 @@ def _merged(old: Manifest, new: Manifest) -> Manifest:
             "datasets": old.datasets | new.datasets,
             "provenance": old.provenance if unchanged else old.provenance + new.provenance,
         }
+    )
+
+
+def _only_begun(nodes: Nodes, ledger: Ledger) -> Ledger:
+    """Without the methods and the alternatives that have finished nothing, as when their code fails
+    at once. Their names are then free."""
+    entries, begun = ledger.entries.copy(), np.zeros(ledger.entries.size, bool)
+    for series, own in zip(ledger.series, ledger.by_series, strict=True):
+        begun[own] = finished_replicates(nodes, series)[entries["row"][own]] > 0
+    methods = np.array([each.name for each in ledger.methods.values()], object)[ledger.method_of]
+    names = np.array([each.alternative for each in ledger.scenarios], object)[entries["scenario"]]
+    kept_methods, kept_names = set(methods[begun]), {None, *names[begun]}
+    entries = entries[
+        [a in kept_methods and b in kept_names for a, b in zip(methods, names, strict=True)]
+    ]
+    scenarios, entries["scenario"] = np.unique(entries["scenario"], return_inverse=True)
+    places, entries["series"] = np.unique(entries["series"], return_inverse=True)
+    return Ledger(
+        {key: each for key, each in ledger.methods.items() if each.name in kept_methods},
+        [ledger.series[place] for place in places],
+        [ledger.scenarios[number] for number in scenarios],
+        entries,
+        ledger.null_totals,
     )
 
 

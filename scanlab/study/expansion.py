@@ -144,7 +144,7 @@ class Expansion:
 
     def source(self, scenario: Scenario) -> Generator:
         stored = self.inputs.get(scenario.input or "")
-        return scenario.source(self._map, stored.values if stored else None)
+        return scenario.generator_on(self._map, stored.values if stored else None)
 
     def _simulated(self, cases: float, fields: dict[str, Any]) -> Trial:
         study = self._study
@@ -174,7 +174,9 @@ class Expansion:
                 counts = self.source(scenario).draw(range(_FIRST_REPLICATES)).counts
             except GeneratorError as error:
                 raise GeneratorError(f"{scenario.label.rpartition(',')[0]}: {error}") from None
-            scenario = scenario.model_copy(update={"cases": float(round(counts.sum(1).mean()))})
+            totals = counts.sum(axis=1)
+            label = f"{totals.mean():.2g}" if np.ptp(totals) else totals[0]
+            scenario = scenario.model_copy(update={"cases": float(label)})
         return Trial(scenario, self._study.replicates, awaited=True)
 
     def _listed(self, scenario: Scenario, mean: float) -> list[int]:

@@ -84,7 +84,7 @@ class Plan:
 
     def source(self, scenario: Scenario) -> Generator:
         stored = self.inputs.get(scenario.input or "")
-        return scenario.source(self.map, stored.values if stored else None)
+        return scenario.generator_on(self.map, stored.values if stored else None)
 
     @cached_property
     def questions(self) -> set[NullKey]:

@@ -1,16 +1,19 @@
 """`Scenario`: one way of drawing data sets."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from scanlab.arrays import Array, Bools, Floats
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.generators.generator import Generator, Sampling, Terms, TrueCluster
+from scanlab.generators.hot_spot import HotSpot
 from scanlab.generators.options import Alternative
 from scanlab.generators.registry import GENERATORS, USUAL
+from scanlab.kernels.random.samplers import Sampler
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
 from scanlab.schema import OWN_OPTION, Record, file_named
@@ -106,11 +109,24 @@ class Scenario(Record):
         }
         return tuple(name for name, is_kept in kept.items() if is_kept)
 
-    def source(self, map: Map, input: Array | None = None) -> Generator:
+    @property
+    def _terms(self) -> Terms:
         bernoulli = self.model == "bernoulli"
         sizes = self.sampling, self.amount, self.cases
         truth = self.clusters, self.relative_risk, self.definition
-        return self.kind(Terms(self.stream, bernoulli, *sizes, *truth), map, input)
+        return Terms(self.stream, bernoulli, *sizes, *truth)
+
+    def generator_on(self, map: Map, input: Array | None = None) -> Generator:
+        return self.kind(self._terms, map, input)
+
+    def source(self, map: Map, supplied: Ints | None) -> Callable[[range], Ints]:
+        """Gives any run of replicates as [replicate, region]. `supplied` is the user's counts."""
+        generator = self.generator_on(map, supplied)
+        return lambda replicates: generator.draw(replicates).counts
+
+    def sampler(self, map: Map) -> Sampler:
+        """Of its clusters as plain hot spots."""
+        return HotSpot(self._terms, map, None).sampler
 
     def with_no_cluster(self, role: Role, total: float | None = None) -> "Scenario":
         """The null hypothesis: at a fixed total, or else with as many cases as this one has.
@@ -145,7 +161,7 @@ class Scenario(Record):
 
     def risks(self, map: Map) -> Floats:
         """[region] before any noise: in the first replicate, or else as its clusters state them."""
-        if not self.input and (known := self.source(map).risks(range(1))) is not None:
+        if not self.input and (known := self.generator_on(map).risks(range(1))) is not None:
             return np.asarray(known[0])
         risks = np.ones(len(map))
         for cluster in self.clusters:

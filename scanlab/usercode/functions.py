@@ -13,10 +13,9 @@ from typing import Any
 
 from scanlab.errors import InputError
 from scanlab.redaction import described
-from scanlab.usercode.fingerprints import Fingerprint
+from scanlab.usercode.fingerprints import CACHED, Fingerprint
 
 PREFIX = "function-"
-_CACHED = type(lru_cache(print))
 
 _pickles: dict[str, bytes] = {}  # of those that this process has been given, by their pinned names
 
@@ -31,8 +30,7 @@ def captured(function: Callable[..., Any]) -> str:
     try:
         fingerprint = Fingerprint(function)
         name = f"{PREFIX}{fingerprint.digest}:{name_of(function)}"
-        if name not in _pickles:
-            _pickles[name] = _pickled(function, fingerprint.modules)
+        _pickles[name] = _pickled(function, fingerprint.modules)
     except (TypeError, ValueError, RuntimeError, pickle.PicklingError) as error:
         problem = error if isinstance(error, InputError) else described(error)
         raise InputError(f"{name_of(function)} cannot be sent to workers: {problem}") from None
@@ -49,7 +47,7 @@ def _pickled(function: Callable[..., Any], own_modules: set[str]) -> bytes:
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: Any) -> Any:
             # A cached function would go by its name, which no worker knows.
-            if isinstance(value, _CACHED) and value.__module__ in own_modules:
+            if isinstance(value, CACHED) and value.__module__ in own_modules:
                 return _cached, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
@@ -62,11 +60,13 @@ def _pickled(function: Callable[..., Any], own_modules: set[str]) -> bytes:
     return content.getvalue()
 
 
-@lru_cache(maxsize=8)  # so that what it has worked out lasts, as in a file's function
+_unpickled = lru_cache(8)(pickle.loads)  # so that what a function has worked out lasts
+
+
 def restored(name: str) -> Callable[..., Any]:
     if name not in _pickles:
         raise InputError(f"{name.partition(':')[2]} was given as a function, and is not at hand.")
-    function: Callable[..., Any] = pickle.loads(_pickles[name])
+    function: Callable[..., Any] = _unpickled(_pickles[name])
     return function
 
 

@@ -22,6 +22,8 @@ from scanlab.usercode.faults import Fault
 _WATCHDOG = 'trap "" TERM; read line; kill 0; rm -rf "$0"; kill -9 0'
 _IDLE_SECONDS = 120  # ends R on a worker whose driver was killed, and so could not ask
 _processes: dict[int, "RProcess"] = {}  # by thread
+_serving = threading.local()
+_ended_runs: set[str] = set()
 
 
 class Stopped(Exception):
@@ -35,6 +37,7 @@ class RProcess:
         if (rscript := shutil.which("Rscript")) is None:
             raise Fault("needs R, and Rscript is not on the PATH. Install R, or load its module.")
         self.loaded: set[str] = set()  # the plugins that R has been given
+        self.run = ""
         self.ended, self.lock = False, threading.Lock()
         self.idle: threading.Timer | None = None
         self._folder = Path(tempfile.mkdtemp(prefix="scanlab-r-"))
@@ -115,10 +118,17 @@ class RProcess:
             self._requests.close()
 
 
+def serve(run: str) -> None:
+    """Say whose work this thread is about to do."""
+    _serving.run = run
+
+
 @contextmanager
 def r_process() -> Iterator[RProcess]:
     """This thread's, started if need be."""
     thread = threading.get_ident()
+    if getattr(_serving, "run", "") in _ended_runs:
+        raise Stopped
     if (process := _processes.get(thread)) is not None and process.idle is not None:
         process.idle.cancel()
         process.idle.join()
@@ -126,8 +136,11 @@ def r_process() -> Iterator[RProcess]:
         if process is not None:
             process.close()
         process = _processes[thread] = RProcess()
+    process.run = getattr(_serving, "run", "")
     try:
         with process.lock:
+            if process.run in _ended_runs:
+                raise Stopped
             yield process
     except BaseException as error:
         if not isinstance(error, Fault):  # replies may be left unread
@@ -139,6 +152,9 @@ def r_process() -> Iterator[RProcess]:
         process.idle.start()
 
 
-def stop_all() -> None:
-    while _processes:
-        _processes.popitem()[1].close()
+def stop_all(run: str = "") -> None:
+    """Those that last served this run, for which no more will start; by default, no run."""
+    _ended_runs.update([run] if run else [])
+    for thread, process in list(_processes.items()):
+        if process.run == run:
+            _processes.pop(thread, process).close()

@@ -24,6 +24,8 @@ class RegionSets:
 
     def put(self, place: int, regions: Any) -> None:
         """Raises `TypeError` if it is no collection, nor one region."""
+        if hasattr(regions, "reindex") and regions.to_numpy().dtype == bool:
+            regions = in_map_order(regions, self._map)
         if type(regions) is np.ndarray:
             if regions.dtype == bool and regions.shape == (self._regions,):
                 self._members[place] = regions
@@ -79,6 +81,15 @@ class RegionSets:
                 f"region, not {listed[:20]!r:.80}."
             )
         self._members[places, np.array(listed, np.int64)] = True
+
+
+def in_map_order(values: Any, map: Map) -> Any:
+    """A pandas Series goes by its index, if that holds each region's id or position."""
+    if hasattr(values, "reindex") and len(values) == len(map):
+        for labels in (map.ids, range(len(map))):
+            if set(values.index) == set(labels):
+                return values.reindex(labels).to_numpy()
+    return values
 
 
 def _is_mask(values: list[Any]) -> bool:

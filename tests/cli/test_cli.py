@@ -170,6 +170,12 @@ def test_run_prints_the_table_and_the_places_and_a_dry_run_only_counts(cli):
     assert "Already done: 199 replicates\nTo do: 100 replicates in 1 tasks" in out
 
 
+def test_help_lists_the_flags_that_the_measures_declare(cli):
+    code, out, _ = cli("table", "--help")
+    keys = {key for measure in MEASURES.values() for key in measure.Keys.model_fields}
+    assert code == 0 and all(f"--{key.replace('_', '-')} " in out for key in keys)
+
+
 @pytest.mark.parametrize("measure", sorted(MEASURES.keys() - {"risk-for-power"}))
 def test_every_measure_prints_the_same_in_json_and_csv(cli, full_results, measure):
     options = {"cluster-power-map": ["--radius", 0.2, "--relative-risk", 3]}.get(measure, [])

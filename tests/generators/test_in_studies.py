@@ -30,7 +30,7 @@ EVERY = {
     "anywhere": {"centres": "random", "size": 3, "relative_risk": 3},
     "noisy": {"noise": {"sd": [0, 0.4], "range": 0.3}},
     "split": HOT | {"within": ["random", "proportional"]},
-    "own": {"generator": wandering, "sweep": {"mean": [1, 2.5]}},
+    "own": {"generator": wandering, "sweep": {"mean": np.array([1, 2.5])}},
     "array": {"datasets": np.random.default_rng(0).poisson(1, (70, 30))},
 }
 
@@ -122,6 +122,7 @@ def test_a_faulty_generator_is_named_and_the_rest_is_kept(client, tmp_path, answ
         ({"noise": {"sd": 0.4}}, {"expected": 200}, "conditional"),
         ({"noise": {"sd": 0.4}}, {"expected": 200}, "unconditional"),
         ({"generator": twins}, {"total": 200}, "conditional"),
+        ({"generator": twins}, {"expected": 200}, "unconditional"),
     ],
 )
 def test_an_overdispersed_null_restores_the_level(client, tmp_path, null, cases, kind):
@@ -141,6 +142,18 @@ def test_a_conditional_null_is_never_held_to_another_total(client, tmp_path):
     study = small_study(**QUICK | {"null": {"replicates": 19, "generator": wandering}})
     with pytest.raises(scanlab.UnfinishedError, match=r"conditional on \d+.*'unconditional'"):
         run(study, tmp_path / "s.zarr", client)
+    keys = {"null": study.null, "methods": {"c": {"null": "unconditional"}}}
+    assert run(small_study(**QUICK | keys), tmp_path / "t.zarr", client).caveat is None
+
+
+def test_without_cases_a_sweep_is_one_curve(client, tmp_path):
+    own = {"own": {"generator": wandering, "sweep": {"mean": [1, 2, 3]}}}
+    keys = {"cases": None, "alternatives": own | {"given": EVERY["array"]}}
+    keys["methods"] = {"c": {"p_value": "gumbel"}}
+    results = run(small_study(**QUICK | keys), tmp_path / "s.zarr", client)
+    (axes,) = results.plot().axes
+    assert axes.lines[0].get_xdata().tolist() == [1, 2, 3]
+    assert results.table("overlap", where={"alternative": "given"}).estimate.isna().all()
 
 
 def test_twins_give_song_and_kulldorffs_power(client, tmp_path):
@@ -152,3 +165,35 @@ def test_twins_give_song_and_kulldorffs_power(client, tmp_path):
     )
     power = results.table("power")
     assert abs(power.estimate.item() - 0.791) < Z * np.sqrt(2) * power.mcse.item()
+
+
+def test_code_that_has_finished_nothing_may_be_mended(client, tmp_path):
+    def study(mean, cluster):
+        own = {"hot": HOT, "own": {"generator": lambda map, rng: ([mean] * 30, [])}}
+        methods = {"c": {}, "mine": {"plugin": lambda map, counts, rng: (1, cluster)}}
+        return small_study(**QUICK | {"alternatives": own, "methods": methods})
+
+    with pytest.raises(scanlab.UnfinishedError):
+        run(study(-1, [99]), tmp_path / "s.zarr", client)
+    before = file_times(tmp_path / "s.zarr")
+    results = run(study(3, [9]), tmp_path / "s.zarr", client)
+    assert results.table("power").replicates.tolist() == [60] * 4
+    assert before and before.items() <= file_times(results.store).items()
+    with pytest.raises(scanlab.InputError, match=r"different alternatives\.own\.generator"):
+        run(study(4, [9]), results.store, client)
+
+
+def test_nulls_cover_every_stored_total(client, tmp_path, caplog):
+    def careless(map, rng):
+        return np.full(30, np.random.default_rng().integers(1, 3000)), []
+
+    keys = QUICK | {"alternatives": {"own": {"generator": careless}}, "replicates": 3}
+    methods = {name: {"p_value": "gumbel", "max_regions": 1} for name in "ab"}
+    run(small_study(**keys | {"methods": {"a": methods["a"]}}), tmp_path / "s.zarr", client)
+    assert "The generator of 'own' gives other counts" in caplog.text
+    run(small_study(**keys | {"methods": methods}), tmp_path / "s.zarr", client)
+    fewer = small_study(**keys | {"methods": methods, "replicates": 1})
+    results = scanlab.run(fewer, tmp_path / "s.zarr", client, shard=(0, 2), progress=False)
+    nulls = results.scenarios[0].null_totals
+    totals = np.concatenate([results.replicates(name, "own").total for name in methods])
+    assert nulls[0] <= totals.min() and totals.max() <= nulls[-1]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -96,6 +97,30 @@ def test_the_report_names_plugins_and_places_no_global_test(results):
     assert "plugin = own_rule" in page and "sha256" not in page and "function-" not in page
     assert "do not apply to a global test" in page
     assert results.power_distribution().estimate.sel({"method": "global"}).isnull().all()
+
+
+def test_a_guess_at_a_global_test_is_said_and_can_be_settled(client, tmp_path):
+    always = {"plugin": spread, "null": "none"}
+    methods = {
+        "guessed": always,
+        "global": always | {"locates": False},
+        "local": always | {"locates": True},
+    }
+    results = run(small_study(methods=methods, replicates=20), tmp_path / "s.zarr", client)
+    assert results.table("power").estimate.tolist() == [0, 1, 0]
+    (note,) = results.notes
+    assert "Method guessed has returned statistics but never a region" in note
+
+
+@pytest.mark.parametrize("index", [None, list("123456")])
+def test_a_series_of_booleans_goes_by_its_index(index):
+    def plugin(map, counts, rng):
+        return 1, pd.Series(counts, index).sort_values() == counts.max()
+
+    found = make_method(grid(2, 3), plugin=plugin).most_likely(
+        Sample(np.array([[1, 9, 2, 3, 4, 5]]))
+    )
+    assert found["members"].item() == 0b01000000
 
 
 def test_detect_with_each_kind_of_null():

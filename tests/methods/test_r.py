@@ -97,6 +97,20 @@ def test_a_fault_in_r_is_named(tmp_path, body, message):
     assert r_processes(psutil.Process()) == []
 
 
+@pytest.mark.slow
+def test_no_r_starts_on_a_users_workers_once_the_time_is_up(client, tmp_path):
+    source = "detect <- function(map, counts) { Sys.sleep(0.05); vector('list', nrow(counts)) }"
+    methods = {"mine": plugin(tmp_path, source=source, batch=True)}
+    with pytest.raises(scanlab.UnfinishedError, match="time limit"):
+        scanlab.run(
+            small_study(methods=methods, replicates=100_000), tmp_path / "s", client, max_time=4
+        )
+    wait_until(
+        lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+    )
+    assert r_processes(psutil.Process()) == []
+
+
 def test_a_missing_r_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(scanlab.InputError, match=r"methods\.mine: the plugin needs R"):

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import scanlab
+from scanlab.kernels.random import samplers
 from tests import reference
 from tests.helpers import Z, as_sets, file_times, run, small_study, stored_outcomes
 
@@ -62,7 +63,7 @@ def test_stored_outcomes_are_the_plain_scan_of_the_scenarios_stream(small_result
         y=np.round(squares.y * 12),
         population=squares.population,
     )
-    counts = scenario.source(map).draw(range(280, 300)).counts
+    counts = samplers.draw(scenario.sampler(map), scenario.stream, range(280, 300))
     stored = small_results.replicates("circular", "hot", regions=True).isel(
         rank=0, replicate=slice(280, None)
     )

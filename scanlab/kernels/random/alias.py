@@ -25,7 +25,7 @@ class AliasTables(NamedTuple):
 
 
 @inlined
-def draw(tables: AliasTables, table: int, word: Any) -> Any:
+def draw(tables: AliasTables, table: Any, word: Any) -> Any:
     column = uint64(word) >> uint64(tables.shift[table])
     at = tables.start[table] + column
     alias = uint64(tables.columns[at, 1])

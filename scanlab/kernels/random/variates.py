@@ -97,7 +97,7 @@ def poisson(stream: Stream, tables: AliasTables, means: Floats, words: Ints, cou
 
 
 @inlined
-def _of_higher_digits(stream: Stream, tables: AliasTables, sixteens: int) -> int:
+def _of_higher_digits(stream: Stream, tables: AliasTables, sixteens: Any) -> int:
     count = int64(alias.draw(tables, uint64(_DIGITS + sixteens % _DIGITS), _word(stream)))
     table, bits = 2 * _DIGITS, sixteens // _DIGITS
     while bits:

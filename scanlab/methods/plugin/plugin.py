@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from pydantic import Field, JsonValue
+from pydantic import Field
 
 from scanlab.arrays import Array, Bools, Floats
 from scanlab.errors import MethodError
@@ -15,6 +15,7 @@ from scanlab.methods.plugin.r import InR
 from scanlab.methods.protocol.keys import MethodKeys
 from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
+from scanlab.schema import Plain
 from scanlab.usercode import sources
 from scanlab.usercode.faults import Fault
 
@@ -25,8 +26,9 @@ _MOST_OBSERVED = 1000  # clusters
 
 class PluginKeys(MethodKeys):
     plugin: sources.Code = None
-    options: dict[str, JsonValue] = Field(default_factory=dict)  # the plugin's keywords
+    options: dict[str, Plain] = Field(default_factory=dict)  # the plugin's keywords
     batch: bool = False
+    locates: bool | None = None  # false for a global test; by default its answers tell
 
 
 class Plugin(Method):
@@ -34,8 +36,11 @@ class Plugin(Method):
 
     Keys = PluginKeys
     options: PluginKeys
-    locates = None
     may_decide = ranks_itself = True
+
+    @classmethod
+    def locates_with(cls, options: PluginKeys) -> bool | None:
+        return options.locates
 
     @classmethod
     def dimension_of(cls, name: str) -> str:
@@ -80,8 +85,9 @@ class Plugin(Method):
     def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
         ranks = min(_MOST_OBSERVED, counts.size)
         (statistics,), (members,), _ = self._apply(Sample(counts[None]), ranks, observed=True)
+        needs_regions = self.options.locates and self.options.null == "none"
         for statistic, regions in zip(statistics.tolist(), members, strict=True):
-            if statistic > self.no_cluster:
+            if statistic > self.no_cluster and (regions.any() or not needs_regions):
                 yield Cluster(statistic, regions, None)
 
     def _apply(

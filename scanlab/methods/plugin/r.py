@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scanlab.errors import InputError
 from scanlab.maps.map import Map
 from scanlab.usercode.faults import Fault
 from scanlab.usercode.r_process import RProcess, r_process, stop_all
+from scanlab.usercode.sources import content_name
 
 _COLUMNS = ("x", "y", "population", "expected", "baseline", "area", "geographic")
 
@@ -24,7 +26,23 @@ class InR:
         except UnicodeDecodeError:
             text = source.decode("cp1252", errors="replace")
         self._source = "\n".join(text.splitlines())
-        self._key = f"{code} {self._options} {id(map)}"
+        self._code = code
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        columns = {name: getattr(self._map, name) for name in _COLUMNS}
+        # Finding neighbours may take long, or fail, so it is done only for code that asks.
+        if "neighbours" in self._source:
+            neighbours = self._map.neighbours
+            columns["degree"] = list(map(len, neighbours))
+            columns["adjoining"] = [other + 1 for each in neighbours for other in sorted(each)]
+        return {name: np.array(each, float) for name, each in columns.items() if each is not None}
+
+    @cached_property
+    def _key(self) -> str:
+        """What R knows it by, with its options and its map."""
+        named = repr((self._code, self._options, self._map.ids, list(self._columns))).encode()
+        return content_name(named + b"".join(each.tobytes() for each in self._columns.values()))
 
     def check(self) -> None:
         try:
@@ -52,15 +70,8 @@ class InR:
     def _load(self, r: RProcess) -> None:
         if self._key in r.loaded:
             return
-        columns = {name: getattr(self._map, name) for name in _COLUMNS}
-        # Finding neighbours may take long, or fail, so it is done only for code that asks.
-        if "neighbours" in self._source:
-            neighbours = self._map.neighbours
-            columns["degree"] = list(map(len, neighbours))
-            columns["adjoining"] = [other + 1 for each in neighbours for other in sorted(each)]
-        known = {name: np.array(each, float) for name, each in columns.items() if each is not None}
         plugin = [self._key, self._source, self._name, self._options]
-        r.send(["load"], plugin, self._map.ids, list(known), *known.values())
+        r.send(["load"], plugin, self._map.ids, list(self._columns), *self._columns.values())
         r.receive()
         r.loaded.add(self._key)
 

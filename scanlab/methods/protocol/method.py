@@ -44,7 +44,7 @@ class Method(ABC):
 
     Keys: ClassVar[type[MethodKeys]] = WindowKeys  # all that its table may have
     own_variables: ClassVar[Mapping[str, Variable]] = {}  # outcomes that `COMMON` lacks
-    locates: ClassVar[bool | None] = True  # false for a global test; None if its outcomes must tell
+    locates: ClassVar[bool] = True  # false for a global test
     may_decide = False  # whether it can do without a null
     ranks_itself = False  # if so, `ranked` gives its later clusters, and `clusters` may overlap
     no_cluster = -np.inf  # the statistic of a data set in which nothing is found
@@ -62,6 +62,11 @@ class Method(ABC):
         """Raises `ValueError` unless the options suit it."""
         if issubclass(cls.Keys, WindowKeys):
             options.check()
+
+    @classmethod
+    def locates_with(cls, options: Any) -> bool | None:
+        """None if only its outcomes can tell."""
+        return cls.locates
 
     @classmethod
     def dimension_of(cls, name: str) -> str:
