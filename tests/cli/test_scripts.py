@@ -8,6 +8,7 @@ import sys
 import pytest
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_a_terminal_gets_a_bar(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

@@ -142,6 +142,7 @@ def test_rows_show_the_risks_of_all_the_clusters(results):
     ]
 
 
+@pytest.mark.slow
 def test_pages_and_figures_say_given_and_false_alarms(results):
     page, figure = results.report().read_text(), results.plot("power", where={"alternative": "own"})
     assert ">False alarms</h2>" in page and ">given</td>" in page and ">3, 6</td>" in page

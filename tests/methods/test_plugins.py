@@ -92,6 +92,7 @@ def test_measures_of_location_do_not_apply_to_a_global_test(results, measure):
     assert results.table("power").estimate.gt(0.2).all()
 
 
+@pytest.mark.slow
 def test_the_report_names_plugins_and_places_no_global_test(results):
     page = results.report().read_text()
     assert "plugin = own_rule" in page and "sha256" not in page and "function-" not in page

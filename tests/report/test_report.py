@@ -45,6 +45,7 @@ def test_unusual_studies_have_reports(client, tmp_path, changes):
     assert ("Extended power" in page) == ("cases" in changes)
 
 
+@pytest.mark.slow
 def test_a_wide_report_leads_with_maps_and_holds_its_tables_as_csv(wide_results, tmp_path):
     page = wide_results.report(tmp_path / "r.html", figures=tmp_path / "f").read_text()
     assert re.search('<img alt="(.*?)"|<table', page)[1].endswith("centred on each region.")

@@ -362,6 +362,7 @@ def test_the_command_line_selects_and_averages(cli, wide_results):
         assert code == 2 and named in errors
 
 
+@pytest.mark.slow
 def test_a_wide_study_takes_one_screen_unless_it_is_asked_for_whole(cli):
     Path("s.toml").write_text(
         "replicates = 20\nnull.replicates = 19\ncases.total = 50\n"

@@ -46,6 +46,7 @@ def name_of(script):
     return captured(known["detect"])
 
 
+@pytest.mark.slow
 def test_it_survives_a_restart_and_use_and_a_move():
     used = "\n\n# moved\n" + SCRIPT + "np.random.rand(), helper(9), MAP.neighbours, TABLE['n']\n"
     for seed, script in (("1", SCRIPT), ("2", used)):
