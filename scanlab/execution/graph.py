@@ -99,17 +99,21 @@ class Feeder:
         if future.cancelled():
             raise ConnectionError("it dropped a task")
         if future.status != "error":
-            self._take_in(bundle, future.result())
+            self._take_in(bundle, future)
             return
         if len(bundle) > 1:
             self._waiting.undo(bundle)
         else:
             self._record_failure(bundle[0][0], future.exception())
 
-    def _take_in(self, bundle: Bundle, done: Done) -> None:
-        self._waiting.took(bundle, done.seconds)
+    def _take_in(self, bundle: Bundle, future: Future[Done]) -> None:
         for _, effort in bundle:
             self._progress.advance(*effort)
+        try:
+            done = future.result(timeout=_SECONDS_BETWEEN_ROLL_CALLS)
+        except TimeoutError:  # its worker has gone since, but the outcomes are in the store
+            return
+        self._waiting.took(bundle, done.seconds)
         for note in sorted(done.notes - self._notes):
             log.warning("%s", note)
         self._notes |= done.notes
