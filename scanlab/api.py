@@ -10,6 +10,7 @@ import pandas as pd
 
 from scanlab.execution.resources import Resources, shard_of
 from scanlab.execution.runner import execute, execute_here
+from scanlab.execution.signals import time_limit
 from scanlab.execution.workload import Workload
 from scanlab.maps.map import Map
 from scanlab.report.results import Results
@@ -94,7 +95,8 @@ def detect(
 def assess(study: Study, store: str | Path | None, resources: Resources) -> Workload:
     """What `run` would have to do. Nothing is written."""
     nodes = Nodes(str(store or f"results/{slug(study.name)}.zarr"))
-    return Workload.assess(study, nodes, shard=shard_of(resources.shard))
+    with time_limit(resources.deadline):
+        return Workload.assess(study, nodes, shard=shard_of(resources.shard))
 
 
 def run_with(study: Study, store: str | Path | None, resources: Resources) -> Results:

@@ -23,7 +23,7 @@ def bundled(kind: Kind) -> dict[str, Path]:
 
 def locate(kind: Kind, path_or_name: str | Path) -> Path:
     """The file at a path, or else the bundled file of that name."""
-    path = Path(path_or_name)
+    path = Path(path_or_name).expanduser()
     if path.is_file():
         return path
     names = bundled(kind)

@@ -116,7 +116,7 @@ def run(study, store, client):
 
 def command(*arguments, cwd=None, **options):
     line = [*SCANLAB, *map(str, arguments)]
-    return subprocess.run(line, cwd=cwd, capture_output=True, text=True, timeout=600, **options)
+    return subprocess.run(line, cwd=cwd, capture_output=True, text=True, timeout=300, **options)
 
 
 def stored_outcomes(store):

@@ -3,10 +3,11 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -50,6 +51,11 @@ def wait_until(condition, seconds=120):
     return found
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 def finished_records(store):
     return [p for p in Path(store).glob("outcomes/*/*/completion/c.*") if p.suffix != ".partial"]
 
@@ -60,8 +66,8 @@ def chunk_of(path):
 
 
 def listening(processes):
-    sockets = [socket for process in processes for socket in process.net_connections()]
-    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+    sockets = [each for process in processes for each in process.net_connections()]
+    return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
 
 
 def is_alive(process):
@@ -99,8 +105,11 @@ def paused_midway(driver, store):
 
 
 @contextmanager
-def own_scheduler(folder, worker_environment=None):
-    """A scheduler and a worker, started as a user would: the scheduler's process and address."""
+def own_scheduler(folder, *environments):
+    """A scheduler, and a worker for each environment or else one, started as a user would.
+
+    Gives the scheduler's process and its address, and the workers' processes.
+    """
     dask, file = [sys.executable, "-m", "dask"], Path(folder, "scheduler.json")
     private = [
         "--host",
@@ -116,9 +125,11 @@ def own_scheduler(folder, worker_environment=None):
         "stderr": subprocess.DEVNULL,
         "cwd": folder,
     }
-    with (
-        started("scheduler", "--port", 0, *private, **quiet) as scheduler,
-        started("worker", "--nthreads", 2, *private, env=worker_environment, **quiet),
-    ):
+    with started("scheduler", "--port", 0, *private, **quiet) as scheduler, ExitStack() as stack:
+        worker = ["worker", "--nthreads", 2, "--no-nanny", *private]
+        workers = [
+            stack.enter_context(started(*worker, env=os.environ | each, **quiet))
+            for each in environments or [{}]
+        ]
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        yield scheduler, json.loads(file.read_text())["address"]
+        yield scheduler, json.loads(file.read_text())["address"], workers

@@ -2,22 +2,14 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
-import signal
 import sys
 
 from scanlab.cli.commands import app
 from scanlab.errors import RESUME, CheckError, InputError, UnfinishedError
-
-
-class _Terminated(BaseException):
-    """Unwinds like Ctrl-C, so that workers and their jobs are stopped on the way out."""
-
-
-def _terminate(*_: object) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    raise _Terminated
+from scanlab.execution.signals import Terminated, unwinding_on_signals
 
 
 def main() -> None:
@@ -33,17 +25,19 @@ def main() -> None:
     # Importing the libraries makes a million lasting objects, and searching them finds no garbage.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    earlier = signal.signal(signal.SIGTERM, _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        # A console or a pipe in a code page such as cp1252 lacks α, and many of users' letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="scanlab")
+        with unwinding_on_signals():
+            app(prog_name="scanlab")
     except InputError as error:
         log.error("Error: %s", error)
         sys.exit(2)
     except (UnfinishedError, CheckError) as error:
         log.error("%s", error)
         sys.exit(1)
-    except _Terminated:
+    except Terminated:
         log.error("Terminated. %s", RESUME)
         sys.exit(1)
-    finally:
-        signal.signal(signal.SIGTERM, earlier)

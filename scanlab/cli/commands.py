@@ -25,6 +25,7 @@ from scanlab.cli.arguments import (
     resumable,
 )
 from scanlab.cli.measure_flags import TableCommand
+from scanlab.execution.signals import time_limit
 
 log = logging.getLogger(__name__)
 
@@ -100,10 +101,12 @@ def run(
     if shard is not None:
         log.info("Shard %s is done. `scanlab status %s` tells of the rest.", shard, results.store)
         return
-    print(terminal.power(results, format), flush=True)
-    tell(f"\nStore:  {results.store}")
-    if report:
-        tell(f"Report: {results.report()}")
+    finished = "The study is finished, but the time ran out for its table and report."
+    with time_limit(resources.deadline, f"{finished} `scanlab report` writes that."):
+        print(terminal.power(results, format), flush=True)
+        tell(f"\nStore:  {results.store}")
+        if report:
+            tell(f"Report: {results.report()}")
     raise Exit(int(results.caveat is not None))
 
 

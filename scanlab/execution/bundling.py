@@ -23,8 +23,13 @@ class Bundler:
         self._alone: deque[tuple[Task, Effort]] = deque()
         self._pace: dict[str, float] = {}  # seconds a replicate, by series
 
+    @property
+    def upcoming(self) -> Task | None:
+        """The first of the next bundle; None when all have been taken."""
+        following = self._alone[0] if self._alone else self._next
+        return following[0] if following else None
+
     def take(self) -> Bundle:
-        """Empty when all have been taken."""
         if self._alone:
             return [self._alone.popleft()]
         bundle: Bundle = []
@@ -39,10 +44,8 @@ class Bundler:
         return bundle
 
     def took(self, bundle: Bundle, seconds: float) -> None:
-        series = bundle[0][0].series[0]
-        if series.role != "calibration":  # on whose tasks others wait, so that none may be undone
-            self._pace[series.key] = seconds / sum(effort.replicates for _, effort in bundle)
+        self._pace[bundle[0][0].series[0].key] = seconds / sum(e.replicates for _, e in bundle)
 
     def undo(self, bundle: Bundle) -> None:
         """Its chunks come again one by one, so that a failure is that of one chunk."""
-        self._alone.extend(bundle)
+        self._alone.extendleft(reversed(bundle))

@@ -1,23 +1,31 @@
 """Feeds a workload's tasks to Dask, a few at a time, and gathers their ends.
 
-The graph has an edge from each calibration chunk to every task that is fitted to it. Only a
-window of it is in the scheduler at once, however many replicates there are.
+Only a window of them is in the scheduler at once, however many replicates there are. A task that is
+fitted to a calibration waits for all of that. Since a task may safely run twice, one that is held
+up on a bad or a slow worker is simply sent again.
 """
 
 import errno
 import logging
+import math
+import pickle
 import time
+from collections import deque
 from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
+from uuid import uuid4
 
 from distributed import Client, Future
 
+import scanlab
 from scanlab.errors import RESUME, ReplicateError, UnfinishedError
 from scanlab.execution.bundling import Bundle, Bundler
-from scanlab.execution.checks import check_scheduler, check_workers
+from scanlab.execution.checks import Roll
 from scanlab.execution.progress import Progress
+from scanlab.execution.signals import TIME_IS_UP
+from scanlab.execution.supply import supply_of
 from scanlab.execution.task import Done, Run, Task, compute_chunks
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
@@ -27,8 +35,33 @@ log = logging.getLogger(__name__)
 
 RETRIES = 2
 _TASKS_A_THREAD = 4
+# An adaptive cluster grows only if more than 5 s of work is waiting for each of its threads.
+_SECONDS_A_THREAD, _MOST_TASKS_A_THREAD = 12.0, 32
 _SECONDS_BETWEEN_ROLL_CALLS = 1.0
-_SECONDS_BETWEEN_REMINDERS = 300.0
+FIRST_REMINDER, LAST_REMINDER = 3.0, 300.0  # seconds apart
+LEAST_STALL = 20.0  # seconds in which nothing ends, before the last tasks are also sent elsewhere
+
+
+@dataclass
+class _Sealed:
+    """Work that is done by unpickling it.
+
+    Dask closes a worker that cannot unpickle a task, as one without scanlab could not. Sealed, the
+    task merely fails there, and the scheduler needs no scanlab at all.
+    """
+
+    run: str
+    tasks: list[Task]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return compute_chunks, (self.run, scanlab.__version__, self.tasks)
+
+
+@dataclass(eq=False)
+class _Sent:
+    bundle: Bundle
+    workers: list[str] | None  # that it is held to, once some worker is known to be bad
+    is_doubled: bool = False
 
 
 class Feeder:
@@ -38,23 +71,29 @@ class Feeder:
         self._workload, self._client, self._progress = workload, client, progress
         self._run, self._failed, self._notes = run.name, run.failed, run.notes
         self._waiting = Bundler(each for each in workload.tasks() if each[0].name not in run.failed)
-        self._running: dict[Future[Done], Bundle] = {}
+        self._running: dict[Future[Done], _Sent] = {}
         self._ended: SimpleQueue[Future[Done]] = SimpleQueue()
-        self._calibrations: dict[str, list[Future[Done]]] = {}  # by series
-        self._threads: dict[str, int] = {}  # by checked worker
-        self._most_workers = most_workers
-        self._last_roll_call = self._last_reminder = -float("inf")
+        self._doubtful: list[Future[Done]] = []  # failed, perhaps on a worker not yet checked
+        self._roll, self._supply = Roll(client, workload.nodes.absolute), supply_of(client)
+        self._most_workers, self._is_choosy = most_workers, False
+        # A later round's tasks keep the jobs that it will need in the queue.
+        self._left = (
+            workload.task_count - len(run.failed) + math.ceil(workload.possible_nulls.seconds)
+        )
+        self._times: deque[float] = deque(maxlen=50)  # that the latest bundles took
+        self._last_roll_call, self._last_end = -math.inf, time.monotonic()
+        self._idle_since, self._reminder = time.monotonic(), FIRST_REMINDER
 
     def run(self, deadline: float) -> None:
         try:
-            check_scheduler(self._client)
-            while time.monotonic() < deadline:
+            while self._running or self._waiting.upcoming:
+                if time.monotonic() >= deadline:
+                    raise UnfinishedError(TIME_IS_UP)
+                self._supply.need(self._left)
                 self._call_the_roll()
-                if self._threads and not self._top_up():
-                    return
+                self._top_up()
                 with suppress(Empty):
                     self._settle(self._ended.get(timeout=0.25))
-            raise UnfinishedError(f"Stopped at the time limit. {RESUME}")
         except OSError as error:
             raise UnfinishedError(f"Lost the scheduler ({described(error)}). {RESUME}") from None
         finally:
@@ -62,61 +101,128 @@ class Feeder:
                 future.release()
 
     def _call_the_roll(self) -> None:
-        """Check the workers that are new. No task is submitted until there is one."""
         if self._client.status != "running":
             raise ConnectionError("the connection closed")
-        now = time.monotonic()
-        if self._threads and now - self._last_roll_call < _SECONDS_BETWEEN_ROLL_CALLS:
+        now, roll = time.monotonic(), self._roll
+        if now - self._last_roll_call < _SECONDS_BETWEEN_ROLL_CALLS:
             return
         self._last_roll_call = now
-        threads = self._client.nthreads()
-        if new := sorted(threads.keys() - self._threads.keys()):
-            check_workers(self._client, new, self._workload.nodes.absolute)
-        self._threads = threads
-        if not threads and now - self._last_reminder > _SECONDS_BETWEEN_REMINDERS:
-            self._last_reminder = now
-            log.info("Waiting for workers. If none comes, look at the queue and the jobs' logs.")
+        roll.call()
+        self._is_choosy |= bool(roll.aside)
+        good = set(roll.good)
+        for future, sent in list(self._running.items()) if self._is_choosy else ():
+            # With no worker at all, a task that is held to none is what brings one.
+            if not good.intersection(sent.workers or ()) and (roll.threads or sent.workers):
+                self._take_back(future)
+        while self._doubtful and roll.is_settled:
+            self._judge_failure(self._doubtful.pop(0))
+        self._remind(now)
+        self._double_stragglers(now)
 
-    def _top_up(self) -> bool:
-        """Submit tasks until the window is full, and tell whether any is left to wait for."""
-        # Counting workers yet to come is what lets an adaptive deployment see the need for them.
-        window = _TASKS_A_THREAD * max(sum(self._threads.values()), self._most_workers)
-        while len(self._running) < window and (bundle := self._waiting.take()):
-            task, *_ = tasks = [task for task, _ in bundle]
-            calibration = task.recipes[0].calibration
-            needs = self._calibrations.get(calibration.series.key, []) if calibration else []
-            retries = RETRIES if len(tasks) == 1 else 0
-            work = partial(compute_chunks, self._run, tasks)
-            future = self._client.submit(work, *needs, pure=False, retries=retries)
-            if task.series[0].role == "calibration":
-                self._calibrations.setdefault(task.series[0].key, []).append(future)
-            self._running[future] = bundle
-            future.add_done_callback(self._ended.put)
-        return bool(self._running)
+    def _remind(self, now: float) -> None:
+        if len(self._roll.threads) > len(self._roll.aside):
+            self._idle_since, self._reminder = now, FIRST_REMINDER
+        elif now - self._idle_since > self._reminder:
+            self._idle_since, self._reminder = now, min(5 * self._reminder, LAST_REMINDER)
+            log.info("%s", self._supply.awaited())
+
+    def _double_stragglers(self, now: float) -> None:
+        if not self._times or now - self._last_end < max(LEAST_STALL, 4 * max(self._times)):
+            return
+        processing = self._client.processing()
+        if idle := [each for each in self._roll.good if not processing.get(each)]:
+            for sent in list(self._running.values()):
+                if not sent.is_doubled:
+                    sent.is_doubled = True
+                    self._running[self._submit(sent.bundle, idle)] = sent
+
+    @property
+    def _window(self) -> int:
+        """Workers yet to come are counted, so that an adaptive deployment sees their need."""
+        threads = sum(self._roll.threads.values())
+        if not self._supply.watches_backlog:
+            return _TASKS_A_THREAD * max(threads, 1)
+        usual = sum(self._times) / len(self._times) if self._times else math.inf
+        each = min(max(_SECONDS_A_THREAD / usual, _TASKS_A_THREAD), _MOST_TASKS_A_THREAD)
+        return int(max(each * threads, _TASKS_A_THREAD * self._most_workers))
+
+    def _top_up(self) -> None:
+        """With no workers too, since an adaptive cluster starts one only when it is given work."""
+        workers = self._roll.good if self._is_choosy else None
+        if workers == [] and self._roll.threads:
+            return
+        room = self._window - len(self._running)
+        while room > 0 and (task := self._waiting.upcoming) and not self._awaits_calibration(task):
+            bundle, room = self._waiting.take(), room - 1
+            self._running[self._submit(bundle, workers or None)] = _Sent(bundle, workers or None)
+
+    def _awaits_calibration(self, task: Task) -> bool:
+        needed = task.recipes[0].calibration
+        running = (sent.bundle[0][0].series[0].key for sent in self._running.values())
+        return needed is not None and needed.series.key in running
+
+    def _submit(self, bundle: Bundle, workers: list[str] | None) -> Future[Done]:
+        tasks = [task for task, _ in bundle]
+        work, key = pickle.dumps(_Sealed(self._run, tasks)), f"compute_chunks-{uuid4().hex}"
+        retries = RETRIES if len(tasks) == 1 else 0
+        future: Future[Done] = self._client.submit(
+            pickle.loads, work, key=key, retries=retries, workers=workers
+        )
+        future.add_done_callback(self._ended.put)
+        return future
+
+    def _forget(self, future: Future[Done]) -> Bundle:
+        """It, and any double of it."""
+        sent = self._running.pop(future)
+        doubles = (
+            [f for f, each in self._running.items() if each is sent] if sent.is_doubled else []
+        )
+        for each in (future, *doubles):
+            self._running.pop(each, None)
+            each.release()
+        return sent.bundle
+
+    def _take_back(self, future: Future[Done]) -> None:
+        if future in self._running:
+            self._waiting.undo(self._forget(future))
 
     def _settle(self, future: Future[Done]) -> None:
-        bundle = self._running.pop(future)
+        if future not in self._running:
+            return
         if future.cancelled():
             raise ConnectionError("it dropped a task")
+        self._last_end = time.monotonic()
         if future.status != "error":
-            self._take_in(bundle, future)
+            self._take_in(future)
+        elif isinstance(future.exception(), ReplicateError):  # which no worker is to blame for
+            self._judge_failure(future)
+        else:
+            self._doubtful.append(future)
+
+    def _judge_failure(self, future: Future[Done]) -> None:
+        if future not in self._running:
             return
+        error, bundle = future.exception(), self._forget(future)
         if len(bundle) > 1:
             self._waiting.undo(bundle)
         else:
-            self._record_failure(bundle[0][0], future.exception())
+            self._left -= 1
+            self._record_failure(bundle[0][0], error)
 
-    def _take_in(self, bundle: Bundle, future: Future[Done]) -> None:
+    def _take_in(self, future: Future[Done]) -> None:
+        done = None
+        with suppress(TimeoutError):  # its worker has gone since, but the outcomes are in the store
+            done = future.result(timeout=_SECONDS_BETWEEN_ROLL_CALLS)
+        bundle = self._forget(future)
+        self._left -= len(bundle)
         for _, effort in bundle:
             self._progress.advance(*effort)
-        try:
-            done = future.result(timeout=_SECONDS_BETWEEN_ROLL_CALLS)
-        except TimeoutError:  # its worker has gone since, but the outcomes are in the store
-            return
-        self._waiting.took(bundle, done.seconds)
-        for note in sorted(done.notes - self._notes):
-            log.warning("%s", note)
-        self._notes |= done.notes
+        if done is not None:
+            self._times.append(max(done.seconds, 1e-3))
+            self._waiting.took(bundle, done.seconds)
+            for note in sorted(done.notes - self._notes):
+                log.warning("%s", note)
+            self._notes |= done.notes
 
     def _record_failure(self, task: Task, error: Any) -> None:
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):

@@ -114,10 +114,13 @@ class Resources:
     def _client_of_scheduler(self) -> Any:
         from distributed import Client
 
-        is_file = str(self.scheduler).endswith(".json")
+        is_file, file = (
+            str(self.scheduler).endswith(".json"),
+            Path(str(self.scheduler)).expanduser(),
+        )
         try:
-            where = {"scheduler_file" if is_file else "address": self.scheduler}
-            if is_file and not Path(str(self.scheduler)).is_file():
+            where = {"scheduler_file": str(file)} if is_file else {"address": self.scheduler}
+            if is_file and not file.is_file():
                 raise FileNotFoundError("no such scheduler file")
             return Client(**where, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:

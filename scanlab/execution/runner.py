@@ -3,6 +3,7 @@
 import errno
 import logging
 import math
+import threading
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from scanlab.errors import RESUME, InputError, UnfinishedError, listing
 from scanlab.execution.progress import showing
 from scanlab.execution.resources import Resources
+from scanlab.execution.signals import time_limit
 from scanlab.execution.task import Run, compute_chunk
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
@@ -19,6 +21,8 @@ from scanlab.usercode import r_process
 from scanlab.usercode.sources import is_r
 
 log = logging.getLogger(__name__)
+
+_SECONDS_TO_STOP_R = 5
 
 
 def _ready_the_store(workload: Workload) -> None:
@@ -44,9 +48,10 @@ def execute(workload: Workload, resources: Resources) -> None:
     There are up to three rounds. Some generators' trials tell which totals need nulls, and where
     the total varies the first nulls tell which others are needed.
     """
-    _ready_the_store(workload)
-    log.info(f"{_to_do(workload)}; {workload.replicates_done:,} are already in the store.")
-    with ExitStack() as stack:
+    # The limit ends first, so that it cannot cut short the stopping of the workers.
+    with ExitStack() as stack, time_limit(resources.deadline):
+        _ready_the_store(workload)
+        log.info(f"{_to_do(workload)}; {workload.replicates_done:,} are already in the store.")
         rounds = _Rounds(workload, resources, stack)
         rounds.compute(workload)
         for _ in range(2):
@@ -135,6 +140,11 @@ class _Rounds:
 
 def _stop_r(client: Any, run: str) -> None:
     """The workers may be the user's, and outlast the run."""
-    with suppress(OSError, RuntimeError):
-        if client.status == "running":
+
+    def ask() -> None:
+        with suppress(OSError, RuntimeError):
             client.run(r_process.stop_all, run, on_error="ignore")
+
+    if client.status == "running":
+        (asking := threading.Thread(target=ask, daemon=True)).start()
+        asking.join(_SECONDS_TO_STOP_R)  # since a worker may hang

@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 from uuid import uuid4
 
+import scanlab
 from scanlab.arrays import Array, Ints
 from scanlab.errors import GeneratorError, MethodError, ReplicateError
 from scanlab.execution.simulation import DrawingFailed, Stretch, blocks, simulate
@@ -20,6 +21,7 @@ from scanlab.store import chunks
 from scanlab.store.chunks import Chunk
 from scanlab.store.fixed import ArrayRecord, read_input
 from scanlab.store.loading import Recipe, load_methods
+from scanlab.store.manifest import check_access
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study.scenario import Scenario
@@ -65,8 +67,16 @@ class Done(NamedTuple):
     notes: set[str]  # for the user
 
 
-def compute_chunks(run: str, tasks: Sequence[Task], *prerequisites: Done) -> Done:
-    """`prerequisites` are the results of the tasks that Dask must finish first."""
+@lru_cache(maxsize=8)
+def _check_fitness(run: str, version: str, location: str) -> None:
+    """A task may reach a new worker before the driver has checked it, and must write nothing."""
+    if version != scanlab.__version__:
+        raise RuntimeError(f"this worker has scanlab {scanlab.__version__}, and not {version}")
+    check_access(location)
+
+
+def compute_chunks(run: str, version: str, tasks: Sequence[Task]) -> Done:
+    _check_fitness(run, version, tasks[0].location)
     r_process.serve(run)
     started, notes = time.perf_counter(), set[str]()
     for task in tasks:
@@ -81,9 +91,9 @@ def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
     """
     nodes = Nodes(task.location)
     functions.receive(task.functions)
-    held = {
-        n: _held(nodes, s, task.spot) for n, s in enumerate(task.series) if task.wanted[n].any()
-    }
+    own = [n for n, wanted in enumerate(task.wanted) if wanted.any()]
+    found = nodes.each(lambda n: _held(nodes, task.series[n], task.spot), own)
+    held = dict(zip(own, found, strict=True))
     before = {n: int(chunk.finished.sum()) for n, chunk in held.items()}
     # Methods that lack the same replicates share one draw.
     alike: dict[tuple[Stretch, ...], list[int]] = defaultdict(list)
@@ -96,8 +106,8 @@ def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
         for error in _fill(task, missing, {n: held[n] for n in members}, notes)
     ]
     gains = {n: int(chunk.finished.sum()) - before[n] for n, chunk in held.items()}
-    for n in filter(gains.get, gains):
-        chunks.write(nodes, task.series[n], task.spot, held[n])
+    grown = [n for n in gains if gains[n]]
+    nodes.each(lambda n: chunks.write(nodes, task.series[n], task.spot, held[n]), grown)
     if errors:
         raise errors[0]
     return sum(gains.values())

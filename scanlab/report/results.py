@@ -60,5 +60,7 @@ class Results(Measurements):
         """
         from scanlab.report.study_report import write_report
 
-        page, folder = (None if each is None else Path(each) for each in (path, figures))
+        page, folder = (
+            None if each is None else Path(each).expanduser() for each in (path, figures)
+        )
         return write_report(self, page, figures=folder, format=figure_format)

@@ -45,8 +45,12 @@ def _checksums(series: Series, spot: Spot, chunk: Chunk) -> Ints:
 
 def write(nodes: Nodes, series: Series, spot: Spot, chunk: Chunk) -> None:
     record = np.column_stack([chunk.finished, _checksums(series, spot, chunk)])
-    for name, values in (chunk.outcomes | {"completion": record}).items():
+
+    def put(name: str, values: Array) -> None:
         nodes.write_chunk(f"{series.group}/{name}", series.layout(name), series.index(spot), values)
+
+    nodes.each(lambda name: put(name, chunk.outcomes[name]), chunk.outcomes)
+    put("completion", record)
 
 
 def recorded(nodes: Nodes, series: Series) -> set[Spot]:
@@ -69,9 +73,11 @@ def read(nodes: Nodes, series: Series, spot: Spot) -> Chunk | None:
     finished, checksums = _record(nodes, series, spot)
     if not finished.any():
         return None
+    # Only now, since a record vouches for data that was there before it.
+    arrays = nodes.each(lambda name: _array(nodes, series, name, spot), series.variables)
     outcomes = {
-        name: _array(nodes, series, name, spot).reshape(*series.chunk, *series.shape(name))
-        for name in series.variables
+        name: values.reshape(*series.chunk, *series.shape(name))
+        for name, values in zip(series.variables, arrays, strict=True)
     }
     chunk = Chunk(finished, outcomes)
     if (_checksums(series, spot, chunk) != checksums).any():

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,12 +39,15 @@ class Extension:
         """With the ledger as it stands, until `placed`. Writes nothing."""
         old, ledger = manifests.read(nodes) or (None, None)
 
+        @cache
         def stored(method: str) -> dict[str, Array] | None:
             if old is not None and method in old.prepared:
                 with suppress(Damaged):
                     return fixed.read_prepared(nodes, method, old.prepared[method])
             return None
 
+        if ledger is not None:  # side by side, since the plan will ask for them one by one
+            nodes.each(stored, [k for k, m in ledger.methods.items() if m.name in study.methods])
         with about(study.origin):
             plan = make_plan(study, stored, observed=observed)
         manifest = _manifest(plan)
@@ -73,10 +77,18 @@ class Extension:
         nodes, plan, manifest = self.nodes, self.plan, self.manifest
         manifests.write(nodes, manifest, self.ledger)
         fixed.write_map(nodes, manifest.map, fixed.map_arrays(plan.map))
-        for key, arrays in plan.prepared.items():
-            fixed.write_prepared(nodes, key, manifest.prepared[key], arrays)
-        for key, each in plan.inputs.items():
-            fixed.write_input(nodes, key, manifest.datasets[key], each.values)
+        nodes.each(
+            lambda key: fixed.write_prepared(
+                nodes, key, manifest.prepared[key], plan.prepared[key]
+            ),
+            plan.prepared,
+        )
+        nodes.each(
+            lambda key: fixed.write_input(
+                nodes, key, manifest.datasets[key], plan.inputs[key].values
+            ),
+            plan.inputs,
+        )
         groups.declare(nodes, self.ledger)
 
 
@@ -115,8 +127,9 @@ def _only_begun(nodes: Nodes, ledger: Ledger) -> Ledger:
     """Without the methods and the alternatives that have finished nothing, as when their code fails
     at once. Their names are then free."""
     entries, begun = ledger.entries.copy(), np.zeros(ledger.entries.size, bool)
-    for series, own in zip(ledger.series, ledger.by_series, strict=True):
-        begun[own] = finished_replicates(nodes, series)[entries["row"][own]] > 0
+    finished = nodes.each(partial(finished_replicates, nodes), ledger.series)
+    for replicates, own in zip(finished, ledger.by_series, strict=True):
+        begun[own] = replicates[entries["row"][own]] > 0
     methods = np.array([each.name for each in ledger.methods.values()], object)[ledger.method_of]
     names = np.array([each.alternative for each in ledger.scenarios], object)[entries["scenario"]]
     kept_methods, kept_names = set(methods[begun]), {None, *names[begun]}

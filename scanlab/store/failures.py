@@ -23,9 +23,12 @@ class Notes:
 
     def of(self, series: Series, spots: Iterable[Spot]) -> dict[Spot, str]:
         """The errors of those chunks that have one."""
-        notes = {
-            spot: self._nodes.read_attributes(f"failures/{name}")
+        paths = {
+            spot: f"failures/{name}"
             for spot in (spots if self._names else ())
             if (name := _name(series, spot)) in self._names
         }
-        return {spot: note["error"] for spot, note in notes.items() if "error" in note}
+        notes = zip(
+            paths, self._nodes.each(self._nodes.read_attributes, paths.values()), strict=True
+        )
+        return {spot: note["error"] for spot, note in notes if "error" in note}

@@ -25,15 +25,18 @@ def declare(nodes: Nodes, ledger: Ledger) -> None:
     for series, entries in zip(ledger.series, ledger.by_series, strict=True):
         listed = ledger.entries[["row", "scenario"]][entries].tolist()
         rows[series.batch] |= {row: ledger.scenarios[number] for row, number in listed}
-    labels = {}
-    for batch in dict.fromkeys(series.batch for series in ledger.series if type(series) is Series):
+
+    def declare_batch(batch: str) -> dict[str, Array]:
         scenarios = [rows[batch].get(row) for row in range(sizes[batch])]
-        labels[batch] = _columns([_labels(each) if each else {} for each in scenarios])
         nodes.write_group(f"outcomes/{batch}")
         # After a loss of the ledger, some rows may be known from these keys alone.
         if all(scenarios):
             keys = column([each and each.key for each in scenarios])
             fixed.write_labels(nodes, f"outcomes/{batch}", {"key": keys})
+        return _columns([_labels(each) if each else {} for each in scenarios])
+
+    batches = dict.fromkeys(series.batch for series in ledger.series if type(series) is Series)
+    labels = dict(zip(batches, nodes.each(declare_batch, batches), strict=True))
 
     def declare_series(series: Series) -> None:
         method = method_labels(ledger.methods[series.method])
@@ -64,9 +67,13 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
 
 def _declare_arrays(nodes: Nodes, series: Series, attributes: Mapping[str, str]) -> None:
     meanings = {name: VARIABLES[name].meaning for name in series.variables}
-    for name, meaning in (meanings | {"completion": _COMPLETION}).items():
-        described = {"long_name": meaning, **attributes}
+    meanings["completion"] = _COMPLETION
+
+    def declare_array(name: str) -> None:
+        described = {"long_name": meanings[name], **attributes}
         nodes.declare_array(f"{series.group}/{name}", series.layout(name), described)
+
+    nodes.each(declare_array, meanings)
 
 
 def scenario_keys(nodes: Nodes, batch: str) -> list[str]:

@@ -41,15 +41,16 @@ def load_methods(
     """Their map has its polygons if asked, or if a plugin may need them. Raises `Damaged`."""
     polygons |= any(recipe.method.options.plugin for recipe in recipes)
     map = fixed.read_map(nodes, recipes[0].map, polygons=polygons)
+    prepared = nodes.each(lambda r: fixed.read_prepared(nodes, r.method.key, r.prepared), recipes)
     return [
         build_method(
             recipe.method,
             map,
-            fixed.read_prepared(nodes, recipe.method.key, recipe.prepared),
+            arrays,
             None if recipe.calibration is None else _whole(nodes, recipe.calibration),
             team_size=len(recipes),
         )
-        for recipe in recipes
+        for recipe, arrays in zip(recipes, prepared, strict=True)
     ]
 
 
@@ -57,7 +58,8 @@ def _whole(nodes: Nodes, entry: Entry) -> Outcomes:
     series = entry.series
     band, row = divmod(entry.row, series.chunk[0])
     steps = range(-(-entry.replicates // series.chunk[1]))
-    parts = [part for step in steps if (part := chunks.read(nodes, series, Spot(band, step)))]
+    found = nodes.each(lambda step: chunks.read(nodes, series, Spot(band, step)), steps)
+    parts = list(filter(None, found))
     if sum(part.finished[row] for part in parts) != entry.replicates:
         raise Damaged(f"{entry.label} is unfinished")
     return {

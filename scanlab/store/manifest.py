@@ -3,6 +3,7 @@
 import os
 import platform
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any, NamedTuple
 
@@ -83,9 +84,8 @@ def read(nodes: Nodes) -> Contents | None:
             "the study again."
         ) from None
     try:
-        scenarios, entries = (
-            fixed.read_table(nodes, t) for t in (record.scenarios, record.entries)
-        )
+        tables = record.scenarios, record.entries
+        scenarios, entries = nodes.each(partial(fixed.read_table, nodes), tables)
     except Damaged:
         return Contents(manifest, None)
     ledger = Ledger(
@@ -144,8 +144,7 @@ def write(nodes: Nodes, manifest: Manifest, ledger: Ledger) -> None:
     if nodes.is_vacant():  # so that it is known for a store from its first file
         nodes.write_group("", {"scanlab": root})
     nodes.write_group("ledger")
-    for name, table in tables.items():
-        fixed.write_table(nodes, records[name], table)
+    nodes.each(lambda name: fixed.write_table(nodes, records[name], tables[name]), tables)
     nodes.write_group("", {"scanlab": root})
     nodes.write_group("outcomes", {"scanlab": {"format_version": manifest.format_version}})
 

@@ -17,12 +17,10 @@ from zarr.storage import LocalStore
 
 from scanlab.arrays import Array
 from scanlab.store.layout import Layout
-from scanlab.store.locations import absolute, is_remote, open_store
+from scanlab.store.locations import REQUESTS_AT_ONCE, absolute, is_remote, open_store
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_REQUESTS_AT_ONCE = 16
 
 
 class Damaged(Exception):
@@ -33,15 +31,15 @@ class Nodes:
     """The store at one location."""
 
     def __init__(self, location: str) -> None:
-        self.location = location
-        self.absolute = absolute(location)
+        self.location = location if location[:1] != "~" else str(Path(location).expanduser())
+        self.absolute = absolute(self.location)
         self._store = open_store(self.absolute)
 
     def each(self, work: Callable[[Item], Result], items: Collection[Item]) -> list[Result]:
         """Side by side, where every request has to wait for a network."""
         if len(items) < 2 or not is_remote(self.location):
             return list(map(work, items))
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
             return list(pool.map(work, items))
 
     def is_vacant(self) -> bool:

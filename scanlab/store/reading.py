@@ -1,7 +1,10 @@
 """`Reader`: the verified outcomes of any entries, whichever chunks they lie in."""
 
+import heapq
+import math
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +14,14 @@ from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store import chunks
 from scanlab.store.chunks import Chunk
 from scanlab.store.ledger import Ledger
+from scanlab.store.locations import REQUESTS_AT_ONCE, is_remote
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Spot
 from scanlab.study.variables import VARIABLES
 
 _BYTES_KEPT = 150_000_000
 _BYTES_AT_ONCE = 8_000_000
+_FEWEST_AHEAD = 16
 
 _Address = tuple[int, Spot]  # a series' place in the ledger, and one of its chunks
 
@@ -34,6 +39,7 @@ class Reader:
         self._recorded: dict[int, set[Spot]] = {}
         self._kept: OrderedDict[_Address, Chunk] = OrderedDict()  # the latest used come last
         self._bytes = 0
+        self._is_remote, self._fetched = is_remote(nodes.location), set[_Address]()
         self.damaged: set[_Address] = set()  # those found so far, and left out
 
     def window(self, entries: Ints, replicates: range, names: Sequence[str]) -> Window:
@@ -80,12 +86,15 @@ class Reader:
 
     def everything(self, method: str) -> Iterator[Outcomes]:
         """A method's chunks as they lie, with missing values where they are unfinished."""
-        places = [n for n, each in enumerate(self._ledger.series) if each.method == method]
-        self._list(places)
-        for address in (
-            (place, spot) for place in places for spot in sorted(self._recorded[place])
-        ):
-            yield from (chunk.outcomes for chunk in self._chunks([address]).values())
+        for place, series in enumerate(self._ledger.series):
+            if series.method == method:
+                yield from (chunk.outcomes for _, chunk in self.chunks_of(place))
+
+    def chunks_of(self, place: int) -> Iterator[tuple[Spot, Chunk]]:
+        """One series' sound chunks, in order."""
+        self._list([place])
+        for spot in sorted(self._recorded[place]):
+            yield from ((spot, chunk) for chunk in self._chunks([(place, spot)]).values())
 
     def spans(self, entries: Ints, length: int, most: int | None = None) -> list[range]:
         """Runs of replicates that cover all that these entries have begun."""
@@ -101,6 +110,8 @@ class Reader:
 
     def _list(self, places: list[int]) -> None:
         new = [place for place in places if place not in self._recorded]
+        if new and self._is_remote:  # all at once cost no longer a wait than one
+            new = list(range(len(self._ledger.series)))
         listed = self._nodes.each(
             lambda n: chunks.recorded(self._nodes, self._ledger.series[n]), new
         )
@@ -124,6 +135,8 @@ class Reader:
 
     def _chunks(self, addresses: list[_Address]) -> dict[_Address, Chunk]:
         new = [each for each in addresses if each not in self._kept and each not in self.damaged]
+        if new and self._is_remote:
+            new += self._ahead_of(new)
         for address, chunk in zip(new, self._nodes.each(self._read, new), strict=True):
             if chunk is not None:
                 self._kept[address] = chunk
@@ -134,6 +147,29 @@ class Reader:
         while self._bytes > _BYTES_KEPT:
             self._bytes -= _size(self._kept.popitem(last=False)[1])
         return found
+
+    def _ahead_of(self, needed: list[_Address]) -> list[_Address]:
+        """Chunks to fetch along with these, so that a pass over a store seldom waits for one.
+
+        Tables go band by band through all the methods. No chunk is fetched ahead twice, and the
+        number grows as more is read, so that little is fetched for nothing.
+        """
+        series, first = self._ledger.series, needed[0]
+        self._fetched.update(needed)
+        here = series[first[0]]
+
+        def turn(address: _Address) -> tuple[object, ...]:
+            place, (band, step) = address
+            is_kin = series[place].batch == here.batch
+            return not is_kin, is_kin and band < first[1].band, band, place < first[0], place, step
+
+        listed = ((place, spot) for place, spots in self._recorded.items() for spot in spots)
+        most = min(max(len(self._fetched), _FEWEST_AHEAD), REQUESTS_AT_ONCE)
+        ahead = heapq.nsmallest(most, (a for a in listed if a not in self._fetched), key=turn)
+        sizes = (math.prod(series[n].chunk) * series[n].bytes_per_replicate for n, _ in ahead)
+        ahead = ahead[: sum(total <= _BYTES_KEPT / 2 for total in accumulate(sizes))]
+        self._fetched.update(ahead)
+        return ahead
 
     def _read(self, address: _Address) -> Chunk | None:
         try:

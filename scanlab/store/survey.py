@@ -135,8 +135,9 @@ def survey(location: str, *, verify: bool) -> Survey:
     nodes = Nodes(location)
     manifest, ledger = manifests.require(nodes)
     stocks, notes = take_stock(nodes, ledger, verify=verify), failures.Notes(nodes)
-    for stock in stocks:
-        stock.failed = notes.of(stock.series, stock.unfinished())
+    failed = nodes.each(lambda stock: notes.of(stock.series, stock.unfinished()), stocks)
+    for stock, errors in zip(stocks, failed, strict=True):
+        stock.failed = errors
     damage = _other_damage(nodes, manifest, ledger, stocks) if verify else None
     return Survey(ledger, stocks, damage, awaits_nulls(manifest, ledger))
 
@@ -145,12 +146,14 @@ def _other_damage(
     nodes: Nodes, manifest: manifests.Manifest, ledger: Ledger, stocks: list[Stock]
 ) -> str | None:
     wanted = np.unique(ledger.entries["scenario"][ledger.entries["wanted"] > 0])
+    methods = {stock.series.method for stock in stocks}
+    inputs = set(filter(None, (ledger.scenarios[number].input for number in wanted)))
     try:
         fixed.read_map(nodes, manifest.map)
-        for method in {stock.series.method for stock in stocks}:
-            fixed.read_prepared(nodes, method, manifest.prepared[method])
-        for key in filter(None, {ledger.scenarios[number].input for number in wanted}):
-            fixed.read_input(nodes, key, manifest.datasets[key])
+        nodes.each(
+            lambda key: len(fixed.read_prepared(nodes, key, manifest.prepared[key])), methods
+        )
+        nodes.each(lambda key: len(fixed.read_input(nodes, key, manifest.datasets[key])), inputs)
     except Damaged as damage:
         return str(damage)
     return None

@@ -1,8 +1,5 @@
-"""Cluster configs against the libraries' own classes, and the checks before work starts."""
+"""Cluster configs against the libraries' own classes, and what a scheduler is given."""
 
-import inspect
-import json
-import os
 import sys
 from pathlib import Path
 
@@ -16,8 +13,8 @@ from scanlab.bundled import bundled
 from scanlab.execution.deployments.config import KINDS
 from scanlab.execution.resources import Resources
 from scanlab.execution.runner import execute
-from tests.helpers import command, run, small_study
-from tests.processes import finished_records, own_scheduler
+from tests.helpers import run, small_study
+from tests.processes import finished_records
 
 
 def description(cluster, **overrides):
@@ -97,56 +94,6 @@ def test_bad_resources_are_refused_before_anything_is_written(
     assert named in errors
     assert "hunter2" not in errors
     assert not list(Path().iterdir())
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore")  # the libraries' own, on import
-def test_hosted_configs_suit_their_classes():
-    spec = json.loads(description("kubernetes", options__n_workers=3))
-    assert spec["spec"]["worker"]["replicas"] == 3
-    assert spec["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
-    for kind in ("kubernetes", "gateway", "aws"):
-        deployment = Resources(cluster=kind).deployment
-        inspect.signature(deployment.dask_class).bind(**deployment.options())
-        inspect.signature(deployment.dask_class.adapt).bind(None, minimum=1, maximum=2)
-    assert '"security": true' in description("aws")
-    for kind in ("kubernetes", "aws"):
-        with pytest.raises(scanlab.InputError, match="unknown key 'imag'"):
-            description(kind, options__imag="x")
-
-
-@pytest.mark.parametrize(
-    ("package", "named"),
-    [
-        ("__version__ = '0.0.1'", "has scanlab 0.0.1"),
-        ("raise ImportError('gone')", "cannot import scanlab"),
-    ],
-)
-@pytest.mark.slow
-def test_a_worker_with_the_wrong_scanlab_is_given_no_work(long_study, tmp_path, package, named):
-    (tmp_path / "site" / "scanlab").mkdir(parents=True)
-    (tmp_path / "site" / "scanlab" / "__init__.py").write_text(package)
-    with own_scheduler(tmp_path, os.environ | {"PYTHONPATH": str(tmp_path / "site")}):
-        done = command(
-            "run",
-            long_study,
-            "--out",
-            tmp_path / "s.zarr",
-            "--scheduler",
-            tmp_path / "scheduler.json",
-        )
-    assert done.returncode == 1
-    assert named in done.stderr
-    assert not finished_records(tmp_path / "s.zarr")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
-def test_a_worker_that_cannot_see_the_store_is_given_no_work(client, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    # The one path names a different folder in each process, as /scratch does on each node.
-    with pytest.raises(scanlab.UnfinishedError, match="cannot use the store"):
-        run(small_study(), "/proc/self/cwd/s.zarr", client)
-    assert not finished_records(tmp_path / "s.zarr")
 
 
 def test_workers_need_none_of_the_users_files(client, tmp_path):

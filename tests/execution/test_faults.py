@@ -145,7 +145,7 @@ def test_a_killed_worker_is_replaced(long_study, store, undisturbed, methods):
 @pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resumes):
     with (
-        own_scheduler(tmp_path) as (scheduler, address),
+        own_scheduler(tmp_path) as (scheduler, address, _),
         started("run", long_study, "--out", store, "--scheduler", address) as driver,
     ):
         wait_until(lambda: len(finished_records(store)) >= 3)

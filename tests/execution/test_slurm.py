@@ -7,7 +7,7 @@ import subprocess
 import psutil
 import pytest
 
-from tests.helpers import SCANLAB, stored_outcomes
+from tests.helpers import SCANLAB, command, stored_outcomes
 from tests.processes import finished_records, listening, paused_midway, started, wait_until
 
 pytestmark = [
@@ -27,10 +27,7 @@ def test_a_cancelled_job_is_replaced_and_the_results_are_those_of_a_local_run(
 ):
     store = tmp_path / "s.zarr"
     options = ["--cluster", "slurm", "--workers", 1, "--set", "cluster.options.interface=lo"]
-    environment = os.environ | {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "1s"}
-    with started(
-        "run", long_study, "--out", store, *options, cwd=tmp_path, env=environment
-    ) as driver:
+    with started("run", long_study, "--out", store, *options, cwd=tmp_path) as driver:
         with paused_midway(driver, store):
             (job,) = jobs("running")
             workers = [p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == str(tmp_path)]
@@ -46,6 +43,29 @@ def test_a_cancelled_job_is_replaced_and_the_results_are_those_of_a_local_run(
     assert all("tls://127.0.0.1" in log for log in logs)
     assert stored_outcomes(store) == undisturbed
     wait_until(lambda: not jobs("pending,running,completing"), 30)
+
+
+def test_with_room_for_one_job_each_is_submitted_once(long_study, tmp_path, undisturbed_store):
+    options = ["--cluster", "slurm", "--set", "cluster.options.interface=lo", "--no-report"]
+    whole_node = "cluster.options.job_cpu=4"
+    earlier = jobs()
+    done = command(
+        *("run", long_study, "--out", "s.zarr", "--format", "csv", "--workers", 20),
+        *(*options, "--set", whole_node),
+        cwd=tmp_path,
+    )
+    assert done.returncode == 0, done.stderr
+    assert not jobs("pending,running")
+    assert len(set(jobs()) - set(earlier)) == 20
+    assert len(list(tmp_path.glob("slurm-*.out"))) == 1
+    assert done.stdout == command("table", undisturbed_store, "power", "--format", "csv").stdout
+
+    refused = command(
+        "run", long_study, *options, "--set", "cluster.options.queue=no", cwd=tmp_path
+    )
+    assert refused.returncode == 2
+    assert "Invalid partition name specified" in refused.stderr
+    wait_until(lambda: not jobs("completing"), 30)
 
 
 def test_a_job_array_of_shards_fills_one_store(long_study, tmp_path, undisturbed):

@@ -1,18 +1,18 @@
 """A store on S3, against moto's server on loopback."""
 
 import os
-import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from tests.helpers import command, rows_of, stored_outcomes
-from tests.processes import started, wait_until
+from tests.processes import free_port, started, wait_until
+from tests.store import slow_s3
+from tests.store.slow_s3 import KEY, SECRET
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
-
-KEY, SECRET = "DUMMYACCESSKEYID", "dummy-secret-access-key"
 
 
 @pytest.fixture
@@ -20,23 +20,12 @@ def s3(tmp_path):
     """A client of the server, and the environment that points scanlab at it."""
     boto3 = pytest.importorskip("boto3")
     pytest.importorskip("moto")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     endpoint = f"http://127.0.0.1:{port}"
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
-    environment = inherited | {
-        "AWS_ENDPOINT_URL": endpoint,
-        "FSSPEC_S3_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": KEY,
-        "AWS_SECRET_ACCESS_KEY": SECRET,
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "no_proxy": "127.0.0.1",
-    }
+    environment = inherited | slow_s3.environment(port)
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "env": environment}
-    with started(
-        "-m", "moto.server", "-H", "127.0.0.1", "-p", port, program=[sys.executable], **quiet
-    ) as server:
+    with started(slow_s3.__file__, port, tmp_path, program=[sys.executable], **quiet) as server:
         wait_until(server.net_connections)
         keys = {"aws_access_key_id": KEY, "aws_secret_access_key": SECRET}
         client = boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1", **keys)
@@ -81,3 +70,30 @@ def test_a_store_on_s3_is_filled_mended_and_read(
         (tmp_path / key).write_bytes(written[-1])
     assert stored_outcomes(tmp_path / "long.zarr") == undisturbed
     assert not any(secret.encode() in content for content in written for secret in (KEY, SECRET))
+
+
+def test_requests_are_made_side_by_side(s3, tmp_path):
+    client, environment = s3
+    (tmp_path / "s.toml").write_text(
+        "replicates = 100\nchunk_size = 50\nnull.replicates = 99\ncases.total = 90\n"
+        "map = { name = 'grid', rows = 5, columns = 6 }\n"
+        "alternatives.A = { centre = '8', size = 3, relative_risk = 2 }\n"
+        "methods.circular.max_share = [0.1, 0.2, 0.3, 0.4, 0.5]\n"
+    )
+    local = command("run", "s.toml", "--out", "s.zarr", "--no-report", "--format=csv", cwd=tmp_path)
+    for file in filter(Path.is_file, (tmp_path / "s.zarr").rglob("*")):
+        key = str(file.relative_to(tmp_path))
+        client.put_object(Bucket="studies", Key=key, Body=file.read_bytes())
+    (tmp_path / "delay").write_text("0.1")
+    store = "s3://studies/s.zarr"
+    for arguments in (
+        ["status", store],
+        ["table", store, "power", "--format=csv"],
+        ["run", "s.toml", "--out", store, "--no-report", "--format=csv"],
+    ):
+        slow_s3.requests_and_waits(tmp_path)
+        done = command(*arguments, cwd=tmp_path, env=environment)
+        requests, waits = slow_s3.requests_and_waits(tmp_path)
+        assert done.returncode == 0
+        assert waits < requests / 4, arguments
+        assert arguments[0] == "status" or done.stdout == local.stdout

@@ -1,11 +1,15 @@
 """Workers as jobs in a batch queue, through dask-jobqueue."""
 
 import inspect
+import math
+import os
 import re
 import shutil
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import dask
@@ -14,6 +18,10 @@ from distributed import Security
 
 from scanlab.errors import InputError
 from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
+from scanlab.execution.deployments.jobs import Demand, Jobs, Worker
+from scanlab.execution.deployments.queues import Queue
+from scanlab.execution.signals import unwinding_on_signals
+from scanlab.execution.supply import Supply
 
 
 def wall_seconds(kind: str, walltime: str) -> int:
@@ -48,7 +56,7 @@ class Batch(Deployment):
         keys = platformdirs.user_cache_path("scanlab") / "tls"
         private_dashboard = {"dashboard_address": f"{LOOPBACK}:0"}
         return self.config.options | {
-            # Dask replaces a job that has ended only if it held one process.
+            # Or dask-jobqueue would choose the root of the cores, and `workers` would count those.
             "processes": self._setting("processes", 1),
             "security": self._security(),
             "shared_temp_directory": self._setting("shared_temp_directory", str(keys)),
@@ -103,10 +111,39 @@ class Batch(Deployment):
             ).job_script()
         )
 
-    def start(self, stack: ExitStack, workers: int) -> Any:
+    def start(self, stack: ExitStack, workers: int, *, shrinks: bool) -> tuple[Any, Supply]:
         submit = self.dask_class.job_cls.submit_command.split()[0]
         if shutil.which(submit) is None:
             raise FileNotFoundError(f"{submit} is not on the PATH. Is this a login node?")
-        if self._setting("shared_temp_directory") is None:
-            Path(self.options()["shared_temp_directory"]).mkdir(0o700, parents=True, exist_ok=True)
-        return super().start(stack, workers)
+        stack.enter_context(unwinding_on_signals())
+        options = self.options() | {"n_workers": 0}
+        if options["security"]:
+            parent = Path(os.path.expandvars(str(options["shared_temp_directory"]))).expanduser()
+            parent.mkdir(0o700, parents=True, exist_ok=True)
+            keys = TemporaryDirectory(prefix="keys-", dir=parent, ignore_cleanup_errors=True)
+            options["shared_temp_directory"] = stack.enter_context(keys)
+        cluster = stack.enter_context(self.dask_class(**options))
+        stack.callback(_close_key_files, cluster)
+        scheduler = cluster.scheduler
+        address = getattr(scheduler, "external_address", None) or scheduler.contact_address
+        job = partial(cluster.job_cls, address or scheduler.address, **cluster.new_spec["options"])
+
+        def connected() -> dict[str, Worker]:
+            listed = list(scheduler.workers.items())
+            return {
+                address: Worker(str(each.name), bool(each.processing)) for address, each in listed
+            }
+
+        example = job(name="scanlab")
+        most = math.ceil(workers / example.worker_processes)
+        demand = Demand(most, example.worker_cores, self.config.adapt is not None, shrinks)
+        queue = Queue(self.config.kind, example)
+        jobs = Jobs(queue, demand, lambda name: job(name=name).job_script(), connected)
+        return cluster, stack.enter_context(jobs)
+
+
+def _close_key_files(cluster: Any) -> None:
+    """dask-jobqueue leaves them to the garbage collector, which would find them gone."""
+    for name in ("_job_ca_file", "_job_cert", "_job_key"):
+        if (file := getattr(cluster, name, None)) is not None:
+            file.close()

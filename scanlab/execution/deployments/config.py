@@ -1,5 +1,6 @@
 """A cluster config: which of Dask's deployment classes to use, and what to pass to it."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,13 @@ KINDS = {
 }
 
 
+def _with_homes(value: Any) -> Any:
+    """With `~` spelled out, since no queue does that in a directive."""
+    if isinstance(value, dict):
+        return {key: _with_homes(each) for key, each in value.items()}
+    return os.path.expanduser(value) if isinstance(value, str) else value  # noqa: PTH111
+
+
 class ClusterConfig(Table):
     kind: str = "local"
     workers: Count | None = None  # the most, when adapting
@@ -44,6 +52,6 @@ class ClusterConfig(Table):
             for key, value in (overrides or {}).items():
                 override(keys, key, value)
             try:
-                return cls.model_validate(keys)
+                return cls.model_validate(_with_homes(keys))
             except ValidationError as error:
                 raise InputError(explain(error)) from None

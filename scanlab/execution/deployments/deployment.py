@@ -3,8 +3,9 @@
 import inspect
 import json
 import logging
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import Any
@@ -13,11 +14,14 @@ from distributed import Client
 
 from scanlab.errors import InputError, UnfinishedError, missing_extra, suggest
 from scanlab.execution.deployments.config import KINDS, ClusterConfig
+from scanlab.execution.signals import unwinding_on_signals
+from scanlab.execution.supply import Supply, attach
 from scanlab.redaction import described, redacted
 
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
+_SECONDS_FOR_MACHINES_TO_COME = 120.0
 
 
 class Deployment:
@@ -61,11 +65,18 @@ class Deployment:
         for option in self.config.options.keys() - known:
             raise InputError(f"cluster options: unknown key {option!r}. {suggest(option, known)}")
 
-    def start(self, stack: ExitStack, workers: int) -> Any:
-        """Start the Dask object, and leave its closing to the stack."""
-        started = stack.enter_context(self.dask_class(**self.options()))
+    def start(self, stack: ExitStack, workers: int, *, shrinks: bool) -> tuple[Any, Supply]:
+        """Start the Dask object, and leave its closing to the stack.
+
+        If it `shrinks`, no more work will come than the run is about to tell its supply of.
+        """
+        # These libraries print what they do, and standard output is for tables.
+        stack.enter_context(unwinding_on_signals())
+        stack.enter_context(redirect_stdout(sys.stderr))
+        started, supply = stack.enter_context(self.dask_class(**self.options())), Supply()
         self.scale(started, workers)
-        return started
+        supply.patience = _SECONDS_FOR_MACHINES_TO_COME
+        return started, supply
 
     def scale(self, started: Any, workers: int) -> None:
         if self.config.adapt is None:
@@ -78,12 +89,14 @@ class Deployment:
         """A connection to the started deployment, which has no more workers than `tasks`."""
         with ExitStack() as stack:
             try:
-                started = self.start(stack, min(self.workers, tasks or self.workers))
+                workers = min(self.workers, tasks or self.workers)
+                started, supply = self.start(stack, workers, shrinks=tasks is not None)
                 client = stack.enter_context(Client(started, set_as_default=False))
             except Exception as error:
                 raise UnfinishedError(
                     f"The {self.config.kind} deployment did not start: {described(error)}"
                 ) from error
+            attach(client, supply)
             if find_spec("bokeh"):
                 log.info("Dashboard: %s", redacted(client.dashboard_link))
             yield client

@@ -14,6 +14,7 @@ from dask.system import CPU_COUNT
 from distributed import Nanny, Worker
 
 from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
+from scanlab.execution.supply import Supply
 
 # Where workers share the cores with the scheduler, Dask's usual watchfulness and its eagerness
 # to hand memory back cost a quarter of the processor time.
@@ -47,7 +48,7 @@ class Local(Deployment):
         self.refuse_unknown_options([self.dask_class, Nanny, Worker])
         return super().describe()
 
-    def start(self, stack: ExitStack, workers: int) -> Any:
+    def start(self, stack: ExitStack, workers: int, *, shrinks: bool) -> tuple[Any, Supply]:
         options = self.options() | {"n_workers": workers}
         if options["host"] != LOOPBACK:
             options = {"security": True} | options
@@ -57,7 +58,9 @@ class Local(Deployment):
             started = stack.enter_context(self.dask_class(**options))
         if self.config.adapt is not None:
             self.scale(started, workers)
-        return started
+        supply = Supply()
+        supply.watches_backlog = self.config.adapt is not None
+        return started, supply
 
 
 def _lean_settings() -> dict[str, Any]:

@@ -1,0 +1,229 @@
+"""Keeps as many jobs in a queue as the work can use, and is gentle with the queue.
+
+Dask's own adapting counts a pending job as one that has failed to come, and cancels it to submit
+another. Here a job is left alone until the queue says that it has ended, or the work no longer
+needs it.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+from uuid import uuid4
+
+from scanlab.errors import RESUME, InputError, UnfinishedError
+from scanlab.execution.deployments.queues import Queue, Refused, State
+from scanlab.execution.supply import Supply
+from scanlab.redaction import described
+
+log = logging.getLogger(__name__)
+
+SECONDS_BETWEEN_QUERIES = 10.0
+_REPLACED_A_QUERY = 10
+_MOST_QUERIES_TO_WAIT = 60  # before another submission, when jobs die or are refused
+_FEWEST_DEATHS, _MOST_DEATHS = 3, 10  # in a row, that end a run which has no worker
+
+
+class Worker(NamedTuple):
+    name: str
+    is_busy: bool
+
+
+class Demand(NamedTuple):
+    most_jobs: int
+    threads_a_job: int
+    replaces: bool  # those that end
+    shrinks: bool  # as the work runs out
+
+
+@dataclass(eq=False)
+class _Job:
+    id: str
+    name: str  # of its worker, or the start of its workers' names
+    submitted: float
+    state: State = "pending"
+    has_connected: bool = False
+    has_served: bool = False  # was connected when some task was finished
+    problem: str | None = None
+
+
+class Jobs(Supply):
+    """A thread of its own talks to the queue, whose commands may be slow."""
+
+    patience = math.inf  # a bad worker's job is replaced, and counts as a death
+    watches_backlog = False
+
+    def __init__(
+        self,
+        queue: Queue,
+        demand: Demand,
+        script: Callable[[str], str],
+        workers: Callable[[], dict[str, Worker]],
+    ) -> None:
+        """`script` is a job's, given its name. `workers` are those connected, by address."""
+        self._queue, self._demand, self._script, self._workers = queue, demand, script, workers
+        prefix = f"scanlab-{uuid4().hex[:6]}"
+        self._names = (f"{prefix}-{number}." for number in count())
+        self._jobs: list[_Job] = []
+        self._tasks: float = math.inf
+        self._allowance = demand.most_jobs  # submissions that may be made now
+        self._accepted = self._owed = self._deaths = self._setbacks = 0
+        self._last_dead: _Job | None = None
+        self._refusal: str | None = None
+        self._answered = True
+        self._next_query, self._next_submission = time.monotonic() + SECONDS_BETWEEN_QUERIES, 0.0
+        self._error: Exception | None = None
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._keep, name="scanlab-jobs", daemon=True)
+
+    def __enter__(self) -> "Jobs":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping.set()
+        self._thread.join(2)
+        cancelled = {job.id for job in self._jobs}
+        self._queue.cancel(sorted(cancelled))
+        self._thread.join(SECONDS_BETWEEN_QUERIES)  # which may be in the middle of a submission
+        self._queue.cancel(job.id for job in self._jobs if job.id not in cancelled)
+
+    def need(self, tasks: int) -> None:
+        if tasks < self._tasks < math.inf:
+            self._deaths = 0
+            for job in self._jobs:
+                job.has_served = job.has_connected
+        self._tasks = tasks
+        if self._error is not None:
+            raise self._error
+
+    def set_aside(self, worker: str, problem: str) -> None:
+        if (known := self._workers().get(worker)) is not None:
+            for job in self._jobs:
+                if known.name.startswith(job.name):
+                    job.problem = problem
+
+    def awaited(self) -> str:
+        states = Counter(job.state for job in self._jobs)
+        parts = [f"{states['pending']:,} pending in the queue"] * bool(states["pending"])
+        parts += [f"{states['running']:,} running but not yet connected"] * bool(states["running"])
+        said = "Waiting for a worker. Jobs: " + (", ".join(parts) or "none in the queue") + "."
+        said += " The queue did not answer when last asked." * (not self._answered)
+        return said + (f" The queue last said: {self._refusal}" if self._refusal else "")
+
+    @property
+    def _wanted(self) -> int:
+        if not self._demand.shrinks or self._tasks == math.inf:
+            return self._demand.most_jobs
+        return min(
+            self._demand.most_jobs, max(math.ceil(self._tasks / self._demand.threads_a_job), 1)
+        )
+
+    def _keep(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._turn()
+                self._stopping.wait(0.2)
+        except (InputError, UnfinishedError) as error:
+            self._error = error
+        except Exception as error:  # or the run would wait for ever
+            self._error = UnfinishedError(f"Lost track of the jobs ({described(error)}). {RESUME}")
+
+    def _turn(self) -> None:
+        workers = list(self._workers().values())
+        own = {job.id: [w for w in workers if w.name.startswith(job.name)] for job in self._jobs}
+        for job in self._jobs:
+            if own[job.id] and not job.has_connected:
+                job.has_connected, job.state = True, "running"
+        bad = [job for job in self._jobs if job.problem]
+        self._queue.cancel(job.id for job in bad)
+        self._bury(bad)
+        if time.monotonic() >= self._next_query:
+            self._ask_the_queue(own)
+            self._shed(own)
+        self._give_up_unless(any(own[job.id] for job in self._jobs))
+        self._submit()
+
+    def _ask_the_queue(self, own: dict[str, list[Worker]]) -> None:
+        asked, states = time.monotonic(), self._queue.states()
+        self._next_query = time.monotonic() + SECONDS_BETWEEN_QUERIES
+        self._answered = states is not None
+        for job in self._jobs if states is not None else ():
+            # A queue may take a moment to list a new job.
+            is_new = asked - job.submitted < SECONDS_BETWEEN_QUERIES / 2
+            if not own[job.id]:
+                job.state = (states or {}).get(job.id, job.state if is_new else "ended")
+        ended = [job for job in self._jobs if job.state == "ended"]
+        # One that is still listed may be held there in error, as Grid Engine's Eqw is.
+        self._queue.cancel(job.id for job in ended if job.id in (states or ()))
+        self._bury(ended)
+        if time.monotonic() >= self._next_submission and (self._demand.replaces or self._owed):
+            due = math.inf if self._demand.replaces else self._owed
+            self._allowance = int(min(due, _REPLACED_A_QUERY))
+
+    def _bury(self, jobs: list[_Job]) -> None:
+        if not jobs:
+            return
+        self._jobs = [job for job in self._jobs if job not in jobs]
+        failed = [job for job in jobs if job.problem or not job.has_served]
+        self._deaths, self._last_dead = self._deaths + len(failed), (failed or jobs)[-1]
+        if failed:
+            self._hold_back()
+        else:  # they have had their time, and have left room
+            self._setbacks, self._next_submission = 0, 0
+
+    def _hold_back(self) -> None:
+        """After the first few setbacks, each doubles the wait."""
+        self._setbacks += 1
+        queries = min(2 ** max(self._setbacks - _FEWEST_DEATHS, 0), _MOST_QUERIES_TO_WAIT) - 1
+        self._allowance = 0
+        self._next_submission = time.monotonic() + queries * SECONDS_BETWEEN_QUERIES - 1
+
+    def _shed(self, own: dict[str, list[Worker]]) -> None:
+        """Those that are not needed: the latest of the pending first, and then the idle."""
+        idle = [job for job in self._jobs[::-1] if not any(w.is_busy for w in own[job.id])]
+        idle.sort(key=lambda job: job.has_connected)
+        spare = idle[: max(len(self._jobs) - self._wanted, 0)]
+        self._queue.cancel(job.id for job in spare)
+        self._jobs = [job for job in self._jobs if job not in spare]
+
+    def _give_up_unless(self, has_worker: bool) -> None:
+        enough = min(max(self._wanted, _FEWEST_DEATHS), _MOST_DEATHS)
+        is_over = (
+            self._deaths >= enough if self._demand.replaces else not (self._jobs or self._owed)
+        )
+        if has_worker or not is_over or (job := self._last_dead) is None:
+            return
+        why = job.problem or self._queue.end_of_log(job.id)
+        why = why or f"No log of job {job.id} was found. Set log_directory in the cluster config."
+        what = "Jobs keep ending without finishing any work"
+        if not self._demand.replaces:
+            what = "All jobs have ended, and without [adapt] none is replaced"
+        raise UnfinishedError(f"{what}. {why}\n{RESUME}")
+
+    def _submit(self) -> None:
+        while self._allowance and len(self._jobs) < self._wanted and not self._stopping.is_set():
+            name = next(self._names)
+            try:
+                id = self._queue.submit(self._script(name))
+            except Refused as refusal:
+                self._refused(refusal)
+                return
+            self._jobs = [*self._jobs, _Job(id, name, time.monotonic())]
+            self._allowance, self._accepted = self._allowance - 1, self._accepted + 1
+            self._owed = max(self._owed - 1, 0)
+
+    def _refused(self, refusal: Refused) -> None:
+        """Once such a job has been accepted, a refusal can only be a limit or a passing fault."""
+        if not (self._accepted or refusal.is_limit):
+            raise InputError(f"the queue refused the job: {refusal}")
+        if self._refusal is None:
+            log.warning(f"Going on with {len(self._jobs):,} jobs, since the queue says: {refusal}")
+        self._refusal, self._owed = str(refusal), max(self._demand.most_jobs - self._accepted, 0)
+        self._setbacks = max(self._setbacks, _FEWEST_DEATHS + 2 * bool(self._jobs))
+        self._hold_back()
