@@ -1,5 +1,6 @@
 """Finds the study files and cluster configs that ship with scanlab."""
 
+import os
 from pathlib import Path
 from typing import Literal
 
@@ -23,7 +24,7 @@ def bundled(kind: Kind) -> dict[str, Path]:
 
 def locate(kind: Kind, path_or_name: str | Path) -> Path:
     """The file at a path, or else the bundled file of that name."""
-    path = Path(path_or_name).expanduser()
+    path = Path(os.path.expanduser(path_or_name))
     if path.is_file():
         return path
     names = bundled(kind)

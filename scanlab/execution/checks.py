@@ -16,6 +16,7 @@ from scanlab.redaction import redacted
 log = logging.getLogger(__name__)
 
 SECONDS_TO_ANSWER = 20.0
+_WAITS_BEFORE_GIVING_UP = 6
 _MOST_NOTES = 5
 
 
@@ -73,6 +74,9 @@ class Roll:
         for address in self.threads.keys() - self._asked.keys():
             self._asked[address] = now
             threading.Thread(target=self._ask, args=(address,), daemon=True).start()
+        longest = _WAITS_BEFORE_GIVING_UP * SECONDS_TO_ANSWER
+        for address in (each for each in self.threads if now - self._asked[each] > longest):
+            self._answers.setdefault(address, f"has not answered in {longest:g} s")
         self.aside = {each: why for each in self.threads if (why := self._problem(each, now))}
         for address, problem in self.aside.items() - self._told:
             self._told.add((address, problem))
@@ -80,14 +84,14 @@ class Roll:
                 self._supply.set_aside(address, _sentence(address, problem))
             if len(self._told) <= _MOST_NOTES:
                 log.warning("%s It is set aside.", _sentence(address, problem))
-        if not self.threads or not all(map(self._answers.get, self.threads)):
+        if self.good:
             self._all_bad_since = None
-        elif now - (since := self._all_bad_since or now) >= self._supply.patience:
-            raise UnfinishedError(
-                f"No worker can be used. {_sentence(*self.aside.popitem())} Then run again."
-            )
-        else:
-            self._all_bad_since = since
+        elif self.threads and all(map(self._answers.get, self.threads)):
+            self._all_bad_since = self._all_bad_since or now
+            if now - self._all_bad_since >= self._supply.patience:
+                raise UnfinishedError(
+                    f"No worker can be used. {_sentence(*self.aside.popitem())} Then run again."
+                )
 
     def _problem(self, address: str, now: float) -> str | None:
         is_late = now - self._asked[address] > SECONDS_TO_ANSWER

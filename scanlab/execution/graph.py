@@ -39,6 +39,7 @@ _TASKS_A_THREAD = 4
 _SECONDS_A_THREAD, _MOST_TASKS_A_THREAD = 12.0, 32
 _SECONDS_BETWEEN_ROLL_CALLS = 1.0
 FIRST_REMINDER, LAST_REMINDER = 3.0, 300.0  # seconds apart
+_MOST_COPIES = 3
 LEAST_STALL = 20.0  # seconds in which nothing ends, before the last tasks are also sent elsewhere
 
 
@@ -61,7 +62,7 @@ class _Sealed:
 class _Sent:
     bundle: Bundle
     workers: list[str] | None  # that it is held to, once some worker is known to be bad
-    is_doubled: bool = False
+    copies: int = 1
 
 
 class Feeder:
@@ -127,13 +128,14 @@ class Feeder:
             log.info("%s", self._supply.awaited())
 
     def _double_stragglers(self, now: float) -> None:
-        if not self._times or now - self._last_end < max(LEAST_STALL, 4 * max(self._times)):
+        if now - self._last_end < max(LEAST_STALL, 4 * max(self._times, default=LEAST_STALL)):
             return
         processing = self._client.processing()
         if idle := [each for each in self._roll.good if not processing.get(each)]:
-            for sent in list(self._running.values()):
-                if not sent.is_doubled:
-                    sent.is_doubled = True
+            self._last_end = now
+            for sent in dict.fromkeys(self._running.values()):
+                if sent.copies < _MOST_COPIES:
+                    sent.copies += 1
                     self._running[self._submit(sent.bundle, idle)] = sent
 
     @property
@@ -175,7 +177,7 @@ class Feeder:
         """It, and any double of it."""
         sent = self._running.pop(future)
         doubles = (
-            [f for f, each in self._running.items() if each is sent] if sent.is_doubled else []
+            [f for f, each in self._running.items() if each is sent] if sent.copies > 1 else []
         )
         for each in (future, *doubles):
             self._running.pop(each, None)

@@ -1,6 +1,7 @@
 """`Resources`: where a run computes, which part of the work, and for how long."""
 
 import math
+import os
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -114,10 +115,8 @@ class Resources:
     def _client_of_scheduler(self) -> Any:
         from distributed import Client
 
-        is_file, file = (
-            str(self.scheduler).endswith(".json"),
-            Path(str(self.scheduler)).expanduser(),
-        )
+        file = Path(os.path.expanduser(str(self.scheduler)))
+        is_file = file.suffix == ".json"
         try:
             where = {"scheduler_file": str(file)} if is_file else {"address": self.scheduler}
             if is_file and not file.is_file():

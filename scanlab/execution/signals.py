@@ -2,6 +2,7 @@
 
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -56,7 +57,8 @@ def time_limit(deadline: float, message: str = TIME_IS_UP) -> Iterator[None]:
     """
 
     def ring(*_: object) -> None:
-        raise _TimeIsUp
+        if not isinstance(sys.exception(), _TimeIsUp):  # or tidying up would be cut short
+            raise _TimeIsUp
 
     with _handling(("SIGALRM",) * math.isfinite(deadline), ring) as is_set:
         try:

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 class Supply:
     """That of a cluster which scanlab does not steer."""
 
-    patience = 3.0  # seconds to wait for a good worker, once all that have come are bad
+    patience = 15.0  # seconds to wait for a good worker, once all that have come are bad
     watches_backlog = True  # whether it may add workers for the tasks that it sees waiting
 
     def need(self, tasks: int) -> None:

@@ -1,5 +1,6 @@
 """`Results`: a store's measurements, with their figures and their page."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +62,6 @@ class Results(Measurements):
         from scanlab.report.study_report import write_report
 
         page, folder = (
-            None if each is None else Path(each).expanduser() for each in (path, figures)
+            None if each is None else Path(os.path.expanduser(each)) for each in (path, figures)
         )
         return write_report(self, page, figures=folder, format=figure_format)

@@ -5,8 +5,10 @@ deleted. Chunks are read and written whole, by their declared layout.
 """
 
 import json
+import os
+import threading
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, TypeVar
@@ -27,11 +29,33 @@ class Damaged(Exception):
     """Stored data is missing, or is not what was written."""
 
 
+def _side_by_side(work: Callable[[Item], Result], items: Collection[Item]) -> list[Result]:
+    """Unlike an executor's threads, these hold nothing up after a time limit or Ctrl-C."""
+    futures = [Future[Result]() for _ in items]
+    waiting = iter(list(zip(items, futures, strict=True)))
+
+    def serve() -> None:
+        for item, future in waiting:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(work(item))
+                except Exception as error:
+                    future.set_exception(error)
+
+    for _ in futures[:REQUESTS_AT_ONCE]:
+        threading.Thread(target=serve, daemon=True).start()
+    try:
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
 class Nodes:
     """The store at one location."""
 
     def __init__(self, location: str) -> None:
-        self.location = location if location[:1] != "~" else str(Path(location).expanduser())
+        self.location = os.path.expanduser(location)
         self.absolute = absolute(self.location)
         self._store = open_store(self.absolute)
 
@@ -39,8 +63,7 @@ class Nodes:
         """Side by side, where every request has to wait for a network."""
         if len(items) < 2 or not is_remote(self.location):
             return list(map(work, items))
-        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-            return list(pool.map(work, items))
+        return _side_by_side(work, items)
 
     def is_vacant(self) -> bool:
         """Whether nothing is there, but for the scraps of a writer that was killed."""

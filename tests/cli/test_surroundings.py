@@ -50,6 +50,7 @@ def test_a_tilde_is_the_home_folder(cli, home):
     assert f"Store: {home / 's.zarr'}" in out
     assert f"#SBATCH -o {home / 'logs'}" in out
     assert not Path("~").exists()
+    assert cli("run", "~nobody-at-all.toml")[0] == cli("status", "~nobody-at-all/s.zarr")[0] == 2
 
 
 @pytest.mark.slow

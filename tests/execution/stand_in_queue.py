@@ -2,7 +2,7 @@
 
 It is called through links that bear the commands' names, and keeps its state beside them. Jobs are
 real processes. `settings.json` may give `room` (jobs that run at once), `limit` (jobs that may be
-in the queue), `refuses` and `is_mute` (it fails to list jobs).
+in the queue), `refuses`, `is_mute` (it fails to list jobs) and `is_deaf` (or to cancel them).
 """
 
 import fcntl
@@ -110,10 +110,13 @@ def query(jobs, folder, kind, settings, arguments):
 
 
 def cancel(jobs, folder, kind, settings, arguments):
+    if settings.get("is_deaf"):
+        return "Unable to contact the controller"
     for id in arguments:
         if pid := jobs.pop(id, None):
             with suppress(ProcessLookupError):
                 os.killpg(pid, signal.SIGKILL)
+    return None
 
 
 def main():

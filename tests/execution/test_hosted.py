@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 import shlex
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -111,6 +112,25 @@ def test_the_commands_of_ec2_instances_form_a_cluster(cli, long_study, undisturb
     assert max(sizes) <= 16384  # EC2's limit
     assert dask.config.get("distributed.comm.tls.ca-file") is None
     assert stored_outcomes("s.zarr") == undisturbed
+
+
+def test_an_instance_that_is_still_booting_is_ended_at_the_time_limit(long_study, tmp_path):
+    (tmp_path / "run.py").write_text(
+        "from dask_cloudprovider.aws.ec2 import EC2Instance\n"
+        "from scanlab.cli import main\n"
+        "async def create_vm(instance): print('created'); return '127.0.0.1', None\n"
+        "async def destroy_vm(instance): print('destroyed')\n"
+        "EC2Instance.create_vm, EC2Instance.destroy_vm = create_vm, destroy_vm\n"
+        "main()\n"
+    )
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        port = f"--set=cluster.options.scheduler_options.port={closed.getsockname()[1]}"
+        arguments = "run", long_study, "--cluster", "aws", "--max-time", 15, port
+        with started("run.py", *arguments, program=[sys.executable], cwd=tmp_path) as driver:
+            errors = driver.communicate(timeout=120)[1]
+    assert driver.returncode == 1
+    assert errors.count("created") == errors.count("destroyed") == 1
 
 
 def test_a_study_runs_through_a_gateway(long_study, tmp_path, undisturbed, undisturbed_store):

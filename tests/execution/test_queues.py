@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from scanlab.execution import graph
+from scanlab.execution import checks, graph
 from scanlab.execution.deployments import jobs, queues
 from tests.execution import stand_in_queue
 from tests.execution.stand_in_queue import COMMANDS, LIMITED, REFUSED
@@ -22,6 +22,7 @@ from tests.processes import started, wait_until
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")]
 
 INTERVAL = 0.3
+BAD_ONCE = 'cluster.options.job_script_prologue=["mkdir bad && export PYTHONPATH=site"]'
 DYING = 'cluster.options.job_script_prologue=["echo module: no such module >&2", "exit 1"]'
 
 
@@ -198,13 +199,49 @@ def test_jobs_that_the_last_tasks_cannot_use_are_cancelled(cli, queue_of):
 def test_a_job_on_a_node_with_another_version_is_replaced(cli, long_study, undisturbed, queue_of):
     Path("site/scanlab").mkdir(parents=True)
     Path("site/scanlab/__init__.py").write_text("__version__ = '0.0.1'")
-    bad_once = 'cluster.options.job_script_prologue=["mkdir bad && export PYTHONPATH=site"]'
     queue = queue_of("slurm")
-    code, _, errors = cli("run", long_study, *queue.options(1), "--set", bad_once)
+    code, _, errors = cli("run", long_study, *queue.options(1), "--set", BAD_ONCE)
     assert code == 0, errors
     assert "has scanlab 0.0.1" in errors
     assert queue.accepted == 2
     assert stored_outcomes("s.zarr") == undisturbed
+
+
+def test_a_job_on_a_node_that_hangs_is_replaced(cli, long_study, queue_of, monkeypatch):
+    monkeypatch.setattr(checks, "SECONDS_TO_ANSWER", 2)
+    Path("site/scanlab").mkdir(parents=True)
+    Path("site/scanlab/__init__.py").write_text("import time; time.sleep(1000)")
+    queue = queue_of("slurm")
+    code, _, errors = cli(
+        "run", long_study, *queue.options(1), "--set", BAD_ONCE, "--max-time", 200
+    )
+    assert code == 0, errors
+    assert "has not answered" in errors
+
+
+def test_a_slow_starter_is_awaited_though_all_other_jobs_die(cli, long_study, queue_of):
+    only_one = 'cluster.options.job_script_prologue=["mkdir good || exit 1", "sleep 3"]'
+    queue = queue_of("slurm", room=12)
+    code, _, errors = cli("run", long_study, *queue.options(12), "--set", only_one)
+    assert code == 0, errors
+    assert queue.accepted > 12
+
+
+def test_jobs_that_cannot_be_cancelled_are_named(cli, long_study, queue_of):
+    queue = queue_of("slurm", room=0, is_deaf=True)
+    once(lambda: len(queue.jobs) == 2, lambda: os.kill(os.getpid(), signal.SIGTERM))
+    assert "Cancel them: scancel 101 102" in cli("run", long_study, *queue.options(2))[2]
+    queue.set(room=0)
+    subprocess.run(["scancel", "101", "102"], check=True)
+
+
+def test_ctrl_c_is_not_taken_for_success(long_study, queue_of, tmp_path):
+    queue = queue_of("slurm", room=0)
+    with started("run", long_study, *queue.options(2), cwd=tmp_path) as driver:
+        wait_until(lambda: len(queue.jobs) == 2)
+        os.killpg(driver.pid, signal.SIGINT)
+        assert "Interrupted" in driver.communicate(timeout=60)[1]
+    assert driver.returncode == 130
 
 
 def test_a_lost_session_leaves_no_job_and_no_key(long_study, queue_of, tmp_path):

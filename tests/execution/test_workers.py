@@ -11,6 +11,7 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 
 import scanlab
 from scanlab.execution import checks, graph
+from scanlab.execution.supply import Supply
 from tests.helpers import run, small_study, stored_outcomes
 from tests.processes import finished_records, own_scheduler, started, wait_until
 
@@ -37,7 +38,8 @@ def wait_for_workers(address, count):
 
 
 @pytest.mark.slow
-def test_unfit_workers_are_set_aside(cli, long_study, undisturbed, tmp_path, unfit):
+def test_unfit_workers_are_set_aside(cli, long_study, undisturbed, tmp_path, unfit, monkeypatch):
+    monkeypatch.setattr(Supply, "patience", 5)
     with own_scheduler(tmp_path, *unfit, {}) as (_, address, workers):
         wait_for_workers(address, 3)
         code, _, errors = cli("run", long_study, "--out", "s.zarr", "--scheduler", address)

@@ -5,18 +5,20 @@ import math
 import os
 import re
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
+from unittest import mock
 
 import dask
 import platformdirs
 from distributed import Security
 
 from scanlab.errors import InputError
+from scanlab.execution.deployments.config import ClusterConfig
 from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
 from scanlab.execution.deployments.jobs import Demand, Jobs, Worker
 from scanlab.execution.deployments.queues import Queue
@@ -46,6 +48,12 @@ def wall_seconds(kind: str, walltime: str) -> int:
 class Batch(Deployment):
     extra = ("hpc", "dask-jobqueue", "cryptography")
 
+    def __init__(self, config: ClusterConfig, workers: int | None) -> None:
+        # On import it would make Ctrl-C end Python silently, with exit code 0.
+        with suppress(ImportError), mock.patch("signal.signal"):
+            import_module("dask_jobqueue")
+        super().__init__(config, workers)
+
     def _setting(self, name: str, default: Any = None) -> Any:
         """From the cluster config, or else from the user's Dask configuration."""
         section = self.config.options.get("config_name", self.config.kind)
@@ -53,13 +61,11 @@ class Batch(Deployment):
         return self.config.options.get(name, default if configured is None else configured)
 
     def options(self) -> dict[str, Any]:
-        keys = platformdirs.user_cache_path("scanlab") / "tls"
         private_dashboard = {"dashboard_address": f"{LOOPBACK}:0"}
         return self.config.options | {
             # Or dask-jobqueue would choose the root of the cores, and `workers` would count those.
             "processes": self._setting("processes", 1),
             "security": self._security(),
-            "shared_temp_directory": self._setting("shared_temp_directory", str(keys)),
             "scheduler_options": private_dashboard | self._setting("scheduler_options", {}),
             "worker_extra_args": self._worker_arguments(),
         }
@@ -118,9 +124,7 @@ class Batch(Deployment):
         stack.enter_context(unwinding_on_signals())
         options = self.options() | {"n_workers": 0}
         if options["security"]:
-            parent = Path(os.path.expandvars(str(options["shared_temp_directory"]))).expanduser()
-            parent.mkdir(0o700, parents=True, exist_ok=True)
-            keys = TemporaryDirectory(prefix="keys-", dir=parent, ignore_cleanup_errors=True)
+            keys = _private_folder(self._setting("shared_temp_directory"))
             options["shared_temp_directory"] = stack.enter_context(keys)
         cluster = stack.enter_context(self.dask_class(**options))
         stack.callback(_close_key_files, cluster)
@@ -140,6 +144,19 @@ class Batch(Deployment):
         queue = Queue(self.config.kind, example)
         jobs = Jobs(queue, demand, lambda name: job(name=name).job_script(), connected)
         return cluster, stack.enter_context(jobs)
+
+
+def _private_folder(given: str | None) -> TemporaryDirectory[str]:
+    """For keys, which the nodes must see: in the cache folder, or else in the working one."""
+    parent = Path(os.path.expanduser(os.path.expandvars(given or ".")))
+    with suppress(OSError):
+        if not given:
+            (cache := platformdirs.user_cache_path("scanlab") / "tls").mkdir(0o700, True, True)
+            with TemporaryFile(dir=cache, buffering=0) as trial:
+                trial.write(bytes(8192))
+            parent = cache
+    parent.mkdir(0o700, parents=True, exist_ok=True)
+    return TemporaryDirectory(prefix=".keys-", dir=parent.absolute(), ignore_cleanup_errors=True)
 
 
 def _close_key_files(cluster: Any) -> None:

@@ -28,7 +28,7 @@ def _with_homes(value: Any) -> Any:
     """With `~` spelled out, since no queue does that in a directive."""
     if isinstance(value, dict):
         return {key: _with_homes(each) for key, each in value.items()}
-    return os.path.expanduser(value) if isinstance(value, str) else value  # noqa: PTH111
+    return os.path.expanduser(value) if isinstance(value, str) else value
 
 
 class ClusterConfig(Table):

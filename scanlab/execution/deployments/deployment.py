@@ -73,10 +73,13 @@ class Deployment:
         # These libraries print what they do, and standard output is for tables.
         stack.enter_context(unwinding_on_signals())
         stack.enter_context(redirect_stdout(sys.stderr))
-        started, supply = stack.enter_context(self.dask_class(**self.options())), Supply()
+        started, supply = stack.enter_context(self.create(stack)), Supply()
         self.scale(started, workers)
         supply.patience = _SECONDS_FOR_MACHINES_TO_COME
         return started, supply
+
+    def create(self, stack: ExitStack) -> Any:
+        return self.dask_class(**self.options())
 
     def scale(self, started: Any, workers: int) -> None:
         if self.config.adapt is None:

@@ -4,7 +4,7 @@ import getpass
 import inspect
 import json
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from copy import deepcopy
 from functools import cached_property
 from importlib import import_module
@@ -15,7 +15,6 @@ from uuid import uuid4
 import dask
 
 from scanlab.execution.deployments.deployment import Deployment
-from scanlab.execution.supply import Supply
 
 
 class Kubernetes(Deployment):
@@ -74,8 +73,17 @@ class Aws(Deployment):
             import_module("cryptography")
         return super().describe()
 
-    def start(self, stack: ExitStack, workers: int, *, shrinks: bool) -> tuple[Any, Supply]:
+    def create(self, stack: ExitStack) -> Any:
         # The class puts its keys in Dask's configuration, where later runs would find them.
         settings = deepcopy(dask.config.get("distributed.comm"))
         stack.enter_context(dask.config.set({"distributed.comm": settings}))
-        return super().start(stack, workers, shrinks=shrinks)
+        cluster = self.dask_class.__new__(self.dask_class)
+        try:
+            cluster.__init__(**self.options())
+        except BaseException:
+            # If it is interrupted while its first instance boots, it leaves that running.
+            with suppress(AttributeError):
+                if cluster.status.name == "starting":
+                    cluster.sync(cluster.scheduler.close)
+            raise
+        return cluster

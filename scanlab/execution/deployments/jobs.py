@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 SECONDS_BETWEEN_QUERIES = 10.0
 _REPLACED_A_QUERY = 10
 _MOST_QUERIES_TO_WAIT = 60  # before another submission, when jobs die or are refused
-_FEWEST_DEATHS, _MOST_DEATHS = 3, 10  # in a row, that end a run which has no worker
+_DEADLY_ROUNDS = 3  # with no work done between them, that end a run which has no worker
 
 
 class Worker(NamedTuple):
@@ -47,6 +47,7 @@ class _Job:
     name: str  # of its worker, or the start of its workers' names
     submitted: float
     state: State = "pending"
+    running_since: float = math.inf
     has_connected: bool = False
     has_served: bool = False  # was connected when some task was finished
     problem: str | None = None
@@ -72,7 +73,10 @@ class Jobs(Supply):
         self._jobs: list[_Job] = []
         self._tasks: float = math.inf
         self._allowance = demand.most_jobs  # submissions that may be made now
-        self._accepted = self._owed = self._deaths = self._setbacks = 0
+        self._accepted = self._owed = self._setbacks = 0
+        self._deadly_rounds: list[float] = []  # when, since the last work was done
+        self._uncancelled: set[str] = set()  # which the queue may still hold
+        self._submitting, self._listing = threading.Lock(), threading.Lock()
         self._last_dead: _Job | None = None
         self._refusal: str | None = None
         self._answered = True
@@ -87,15 +91,30 @@ class Jobs(Supply):
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
-        self._thread.join(2)
-        cancelled = {job.id for job in self._jobs}
-        self._queue.cancel(sorted(cancelled))
-        self._thread.join(SECONDS_BETWEEN_QUERIES)  # which may be in the middle of a submission
-        self._queue.cancel(job.id for job in self._jobs if job.id not in cancelled)
+        # In a thread that Python waits for, so that a second Ctrl-C does not cut it short.
+        (leaving := threading.Thread(target=self._leave_the_queue, daemon=False)).start()
+        leaving.join()
+
+    def _leave_the_queue(self) -> None:
+        self._cancel(self._jobs)
+        with self._submitting:
+            self._cancel(self._jobs)
+        if self._uncancelled and (states := self._queue.states()) is not None:
+            self._uncancelled &= {id for id in states if states[id] != "ended"}
+        if not self._queue.cancel(left := sorted(self._uncancelled)):
+            log.warning("Some jobs may be left. Cancel them: %s", self._queue.cancelling(left))
+
+    def _cancel(self, jobs: list[_Job]) -> None:
+        ids = [job.id for job in jobs]
+        self._uncancelled.update(ids)
+        with self._listing:
+            self._jobs = [job for job in self._jobs if job not in jobs]
+        if self._queue.cancel(ids):
+            self._uncancelled.difference_update(ids)
 
     def need(self, tasks: int) -> None:
         if tasks < self._tasks < math.inf:
-            self._deaths = 0
+            self._deadly_rounds = []
             for job in self._jobs:
                 job.has_served = job.has_connected
         self._tasks = tasks
@@ -118,11 +137,10 @@ class Jobs(Supply):
 
     @property
     def _wanted(self) -> int:
+        """One to spare, which can take over from a worker that hangs."""
         if not self._demand.shrinks or self._tasks == math.inf:
             return self._demand.most_jobs
-        return min(
-            self._demand.most_jobs, max(math.ceil(self._tasks / self._demand.threads_a_job), 1)
-        )
+        return min(self._demand.most_jobs, math.ceil(self._tasks / self._demand.threads_a_job) + 1)
 
     def _keep(self) -> None:
         try:
@@ -140,47 +158,52 @@ class Jobs(Supply):
         for job in self._jobs:
             if own[job.id] and not job.has_connected:
                 job.has_connected, job.state = True, "running"
-        bad = [job for job in self._jobs if job.problem]
-        self._queue.cancel(job.id for job in bad)
-        self._bury(bad)
+        self._bury([job for job in self._jobs if job.problem])
         if time.monotonic() >= self._next_query:
             self._ask_the_queue(own)
             self._shed(own)
-        self._give_up_unless(any(own[job.id] for job in self._jobs))
+        self._give_up_unless(any(own.get(job.id) for job in self._jobs))
         self._submit()
 
     def _ask_the_queue(self, own: dict[str, list[Worker]]) -> None:
         asked, states = time.monotonic(), self._queue.states()
         self._next_query = time.monotonic() + SECONDS_BETWEEN_QUERIES
+        # A list that lacks even those jobs whose workers are here is no list of ours.
+        if states is not None and any(own.values()) and not states.keys() & own.keys():
+            states = None
         self._answered = states is not None
-        for job in self._jobs if states is not None else ():
-            # A queue may take a moment to list a new job.
-            is_new = asked - job.submitted < SECONDS_BETWEEN_QUERIES / 2
-            if not own[job.id]:
-                job.state = (states or {}).get(job.id, job.state if is_new else "ended")
-        ended = [job for job in self._jobs if job.state == "ended"]
-        # One that is still listed may be held there in error, as Grid Engine's Eqw is.
-        self._queue.cancel(job.id for job in ended if job.id in (states or ()))
-        self._bury(ended)
+        if states is not None:
+            for job in (job for job in self._jobs if not own[job.id]):
+                # A queue may take a moment to list a new job.
+                is_new = asked - job.submitted < SECONDS_BETWEEN_QUERIES / 2
+                job.state = states.get(job.id, job.state if is_new else "ended")
+                if job.state == "running":
+                    job.running_since = min(job.running_since, asked)
+            self._uncancelled &= states.keys()
+            self._queue.cancel(sorted(self._uncancelled))
+        self._bury([job for job in self._jobs if job.state == "ended"])
         if time.monotonic() >= self._next_submission and (self._demand.replaces or self._owed):
             due = math.inf if self._demand.replaces else self._owed
             self._allowance = int(min(due, _REPLACED_A_QUERY))
 
     def _bury(self, jobs: list[_Job]) -> None:
+        """They are cancelled too: one may be held in error, or be hidden from the query."""
         if not jobs:
             return
-        self._jobs = [job for job in self._jobs if job not in jobs]
-        failed = [job for job in jobs if job.problem or not job.has_served]
-        self._deaths, self._last_dead = self._deaths + len(failed), (failed or jobs)[-1]
+        self._cancel(jobs)
+        failed, now = [job for job in jobs if job.problem or not job.has_served], time.monotonic()
+        self._last_dead = (failed or jobs)[-1]
         if failed:
-            self._hold_back()
+            if now - max(self._deadly_rounds, default=-math.inf) >= SECONDS_BETWEEN_QUERIES / 2:
+                self._deadly_rounds.append(now)
+                self._hold_back()
         else:  # they have had their time, and have left room
             self._setbacks, self._next_submission = 0, 0
 
     def _hold_back(self) -> None:
         """After the first few setbacks, each doubles the wait."""
         self._setbacks += 1
-        queries = min(2 ** max(self._setbacks - _FEWEST_DEATHS, 0), _MOST_QUERIES_TO_WAIT) - 1
+        queries = min(2 ** max(self._setbacks - _DEADLY_ROUNDS, 0), _MOST_QUERIES_TO_WAIT) - 1
         self._allowance = 0
         self._next_submission = time.monotonic() + queries * SECONDS_BETWEEN_QUERIES - 1
 
@@ -189,14 +212,15 @@ class Jobs(Supply):
         idle = [job for job in self._jobs[::-1] if not any(w.is_busy for w in own[job.id])]
         idle.sort(key=lambda job: job.has_connected)
         spare = idle[: max(len(self._jobs) - self._wanted, 0)]
-        self._queue.cancel(job.id for job in spare)
-        self._jobs = [job for job in self._jobs if job not in spare]
+        self._cancel(spare)
 
     def _give_up_unless(self, has_worker: bool) -> None:
-        enough = min(max(self._wanted, _FEWEST_DEATHS), _MOST_DEATHS)
-        is_over = (
-            self._deaths >= enough if self._demand.replaces else not (self._jobs or self._owed)
-        )
+        """One that has outlived the first deaths may be on a good node, and yet connect."""
+        rounds, is_over = self._deadly_rounds, not (self._jobs or self._owed)
+        if self._demand.replaces:
+            is_over = len(rounds) >= _DEADLY_ROUNDS and all(
+                job.running_since > rounds[0] for job in self._jobs
+            )
         if has_worker or not is_over or (job := self._last_dead) is None:
             return
         why = job.problem or self._queue.end_of_log(job.id)
@@ -207,14 +231,18 @@ class Jobs(Supply):
         raise UnfinishedError(f"{what}. {why}\n{RESUME}")
 
     def _submit(self) -> None:
-        while self._allowance and len(self._jobs) < self._wanted and not self._stopping.is_set():
-            name = next(self._names)
-            try:
-                id = self._queue.submit(self._script(name))
-            except Refused as refusal:
-                self._refused(refusal)
-                return
-            self._jobs = [*self._jobs, _Job(id, name, time.monotonic())]
+        while self._allowance and len(self._jobs) < self._wanted:
+            with self._submitting:
+                if self._stopping.is_set():
+                    return
+                name = next(self._names)
+                try:
+                    id = self._queue.submit(self._script(name))
+                except Refused as refusal:
+                    self._refused(refusal)
+                    return
+                with self._listing:
+                    self._jobs = [*self._jobs, _Job(id, name, time.monotonic())]
             self._allowance, self._accepted = self._allowance - 1, self._accepted + 1
             self._owed = max(self._owed - 1, 0)
 
@@ -225,5 +253,5 @@ class Jobs(Supply):
         if self._refusal is None:
             log.warning(f"Going on with {len(self._jobs):,} jobs, since the queue says: {refusal}")
         self._refusal, self._owed = str(refusal), max(self._demand.most_jobs - self._accepted, 0)
-        self._setbacks = max(self._setbacks, _FEWEST_DEATHS + 2 * bool(self._jobs))
+        self._setbacks = max(self._setbacks, _DEADLY_ROUNDS + 2 * bool(self._jobs))
         self._hold_back()

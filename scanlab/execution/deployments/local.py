@@ -59,7 +59,7 @@ class Local(Deployment):
         if self.config.adapt is not None:
             self.scale(started, workers)
         supply = Supply()
-        supply.watches_backlog = self.config.adapt is not None
+        supply.watches_backlog, supply.patience = self.config.adapt is not None, 2.0
         return started, supply
 
 

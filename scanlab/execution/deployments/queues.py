@@ -1,11 +1,14 @@
 """Talks to a batch queue through its own commands."""
 
 import getpass
+import os
 import re
 import shlex
 import subprocess
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +17,7 @@ from scanlab.redaction import described, redacted
 State = Literal["pending", "running", "ended"]
 
 _SECONDS_FOR_A_COMMAND = 60
+_FILTERS = ("SQUEUE_", "SCANCEL_")  # variables in a profile, which would hide jobs
 # As Slurm, PBS, Torque, Grid Engine and LSF say that a user has enough jobs. Slurm's general words,
 # "job submit limit, user's size and/or time limits", may as well mean a wall time that is too long.
 _LIMIT = re.compile(
@@ -32,7 +36,7 @@ class Dialect(NamedTuple):
 
 DIALECTS = {
     "slurm": Dialect(
-        "squeue -h -o '%i %T' -u {user}",
+        "squeue -h -a -o '%i %T' -u {user}",
         1,
         "RUNNING|CONFIGURING|SUSPENDED",
         "COMPLET.*|CANCELLED|FAILED|TIMEOUT|NODE_FAIL|OUT_OF_MEMORY|BOOT_FAIL|DEADLINE",
@@ -62,9 +66,17 @@ def _run(command: Sequence[str], given: str | None = None) -> subprocess.Complet
             errors="replace",
             timeout=_SECONDS_FOR_A_COMMAND,
             start_new_session=True,
+            env={k: v for k, v in os.environ.items() if not k.startswith(_FILTERS)},
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return subprocess.CompletedProcess(command, 1, "", described(error))
+
+
+def _user() -> str:
+    """After `su`, the environment may name another."""
+    with suppress(ImportError, KeyError):
+        return str(import_module("pwd").getpwuid(os.getuid()).pw_name)
+    return getpass.getuser()
 
 
 class Queue:
@@ -87,13 +99,16 @@ class Queue:
         said = " ".join((done.stderr + done.stdout).split()) or f"exit code {done.returncode}"
         raise Refused(redacted(said)[:1000])
 
-    def cancel(self, ids: Iterable[str]) -> None:
-        if listed := list(ids):
-            _run([*shlex.split(self._example.cancel_command), *listed])
+    def cancelling(self, ids: Sequence[str]) -> str:
+        return " ".join([self._example.cancel_command, *ids])
+
+    def cancel(self, ids: Sequence[str]) -> bool:
+        """Whether it went well. Some queues complain of a job that has ended already."""
+        return not ids or _run(shlex.split(self.cancelling(ids))).returncode == 0
 
     def states(self) -> dict[str, State] | None:
         """Of the user's jobs that it still lists. None if it did not answer."""
-        done = _run(shlex.split(self._dialect.query.format(user=shlex.quote(getpass.getuser()))))
+        done = _run(shlex.split(self._dialect.query.format(user=shlex.quote(_user()))))
         if done.returncode and "No unfinished job" not in done.stderr:  # as LSF says of no jobs
             return None
         lines = (line.split() for line in done.stdout.splitlines())
