@@ -80,3 +80,11 @@ def listing(items: Iterable[object], *, most: int = 8) -> str:
 def missing_extra(what: str, extra: str, *packages: str) -> InputError:
     command = " ".join(f'"{package}"' for package in packages)
     return InputError(f"{what} needs scanlab's {extra!r} extra. Install it: pip install {command}")
+
+
+def counted(number: float, noun: str) -> str:
+    """
+    >>> counted(1, "row"), counted(12000, "case")
+    ('1 row', '12,000 cases')
+    """
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"

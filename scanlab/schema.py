@@ -1,8 +1,10 @@
 """What all of scanlab's TOML files share: strict tables, and errors that name the key."""
 
 import json
+import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +25,7 @@ from pydantic import (
 )
 
 from scanlab.errors import InputError, printable, suggest
-from scanlab.readers.text import UNDECODED, read_text
+from scanlab.readers.text import UNDECODED, narrowed, read_text
 
 T = TypeVar("T")
 
@@ -210,25 +212,40 @@ def override(table: dict[str, Any], dotted: str, value: Any) -> None:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    unreadable = f"{path}: is not UTF-8, and its code page cannot be told. Save it as UTF-8."
     try:
         keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = ""
-        if re.search("[“”‘’]", text):
-            hint = " Quotation marks must be straight ones."
-        elif re.search(r'"[^"\n]*\\', text):
-            hint = " Put a path with backslashes in 'single quotes'."
-        raise InputError(f"{path}: is not valid TOML: {error}.{hint}") from None
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.rstrip("\n").split("\n")[: int(number[1]) if number else None][-1]
+        # In Shift JIS, half of a letter may be a backslash.
+        problem = f"{path}: is not valid TOML: {error}.{_toml_hint(text, line)}"
+        raise InputError(unreadable if UNDECODED in line else problem) from None
     if UNDECODED in str(keys):
-        raise InputError(
-            f"{path}: is not UTF-8, and its code page cannot be told. Save it as UTF-8."
-        )
+        raise InputError(unreadable)
     return keys
+
+
+def _toml_hint(text: str, line: str) -> str:
+    bare = re.sub(r"""#.*|"[^"]*"|'[^']*'""", "", line)
+    if odd := [
+        c
+        for c in bare
+        if not c.isascii() and (unicodedata.category(c) in ("Zs", "Cf") or narrowed(c) != c)
+    ]:
+        return (
+            f" That line has a {unicodedata.name(odd[0]).lower()}. Type it anew with a plain one."
+        )
+    if re.search("[“”‘’]", text):
+        return " Quotation marks must be straight ones."
+    if re.search(r'"[^"\n]*\\', text):
+        return " Put a path with backslashes in 'single quotes'."
+    return ""
 
 
 def located(folder: Path, given: str) -> Path:
     """A path in a file that may have been written on Windows, where "a\\new" holds a newline."""
-    path = folder / Path(given).expanduser()
+    path = folder / os.path.expanduser(given)
     escapes = {
         ord(character): f"/{letter}"
         for character, letter in zip("\b\t\n\f\r", "btnfr", strict=True)

@@ -9,7 +9,7 @@ from scanlab.generators.counts import first_problem
 from scanlab.generators.generator import Drawn
 from scanlab.maps.map import Map
 from scanlab.study.expansion import Expansion, Trial
-from scanlab.study.resolution import map_of
+from scanlab.study.resolution import grounded
 from scanlab.study.study import Study
 
 _REPLICATES = 40
@@ -37,7 +37,8 @@ def check_generator(generator: Any, map: Map | None = None, **options: Any) -> l
 
 def check_generators(study: Study) -> dict[str, list[str]]:
     """Of each alternative, its last scenario; and the trials with no cluster, as "null"."""
-    expansion = Expansion(study, map := map_of(study))
+    study, map = grounded(study)
+    expansion = Expansion(study, map)
     last = {trial.scenario.alternative or "null": trial for trial in expansion.trials()}
     return {name: _check(name, expansion, trial, map) for name, trial in last.items()}
 

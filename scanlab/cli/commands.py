@@ -210,7 +210,9 @@ def export(
 
 @app.command()
 def detect(
-    study: Annotated[str, Argument(help="A study file; or a map, for the default circular scan.")],
+    study: Annotated[
+        str, Argument(help="A study file, a SaTScan .prm, or a map to scan with circles.")
+    ],
     format: Annotated[
         Literal["text", "csv", "json", "geojson", "markdown", "latex"], Option(help="How to print.")
     ] = "text",
@@ -300,11 +302,16 @@ def list_command() -> None:
 
 
 @app.command()
-def new(path: Annotated[Path, Argument(help="The file to create.")] = Path("study.toml")) -> None:
+def new(
+    path: Annotated[Path, Argument(help="The file to create.")] = Path("study.toml"),
+    source: Annotated[
+        Path | None, Option("--from", help="A SaTScan parameter file, whose analysis it takes.")
+    ] = None,
+) -> None:
     """Write a commented study file to start from."""
     from scanlab.study.template import write_template
 
-    print(write_template(path))
+    print(write_template(path, source))
 
 
 @app.command()

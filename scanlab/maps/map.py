@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import ValidationError
 
 from scanlab.arrays import Floats
+from scanlab.errors import InputError
 from scanlab.maps.distances import distances_from
+from scanlab.maps.formats.keys import ColumnKeys
 from scanlab.maps.regions import Regions
+from scanlab.readers.omissions import gathered
+from scanlab.schema import explain
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,16 +33,21 @@ class Map(Regions):
         name: str = "map",
         strata: Sequence[str] = (),
         decimal: str | None = None,
-        **columns: str,
+        crs: str | None = None,
+        coordinates: str | None = None,
+        sums: Sequence[str] | Literal[False] | None = None,
+        **columns: str | Literal[False],
     ) -> "Map":
         """Make a map from a DataFrame or a GeoDataFrame.
 
         The columns are `id`; `x` and `y`, or `longitude` and `latitude`, or a geometry;
-        `population` or `expected`; and optionally `cases`, `area` and `group`. A keyword of
-        the same name points to a column that is called something else.
+        `population`, `expected` or `controls`; and optionally `cases`, `area` and `group`. A
+        keyword of the same name points to a column that is called something else, or with False
+        to none. Or each row is a person, and `cases` is 0 or 1.
 
         With `strata`, the names of covariate columns, a region has a row for each stratum, and
         expected counts are standardised indirectly. `decimal` is the mark in numbers held as text.
+        `crs`, `coordinates` and `sums` are as in a study file.
 
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"id": ["a", "b"], "x": [0, 1], "y": [0, 0], "n": [30, 70]})
@@ -46,8 +56,16 @@ class Map(Regions):
         """
         from scanlab.maps.formats.frames import fields_from_frame
 
-        covariates = [strata] if isinstance(strata, str) else strata
-        return cls(name=name, **fields_from_frame(frame, columns, covariates, decimal))
+        keys = {"decimal": decimal, "crs": crs, "coordinates": coordinates, "sums": sums}
+        try:
+            given = ColumnKeys.model_validate(
+                columns | keys | {"strata": strata if len(strata) else None}
+            )
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        with gathered() as omissions:
+            found = fields_from_frame(frame, given)
+            return cls(name=name, **found).having_left_out(omissions)
 
     @classmethod
     def from_catalogue(cls, name: str) -> "Map":

@@ -105,6 +105,10 @@ def areas(map: Regions) -> Floats:
     """As given, or those of the polygons, or those of the Voronoi cells."""
     if map.area is not None:
         return map.area
+    if problem := map.reading.unfit.get("area"):
+        raise InputError(
+            f"areas are needed, but {problem} Mend it, or give the map `area = false`."
+        )
     found = np.asarray(shapely.area(outlines(map)))
     if map.polygons is not None:
         return found

@@ -1,14 +1,16 @@
 """`Regions`: where they are, and how many people live in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 
-from scanlab.arrays import Array, Floats, Ints
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.errors import InputError, listing, suggest
+from scanlab.maps.reading import Reading
 
 MOST_REGIONS = 1_000_000
 
@@ -32,6 +34,7 @@ class Regions:
     adjacency: Ints | None = None  # [pair, 2] indices of neighbouring regions
     name: str = "map"
     source: str = ""
+    reading: Reading = field(default_factory=Reading)
 
     def __post_init__(self) -> None:
         if not 2 <= len(self) <= MOST_REGIONS:
@@ -61,7 +64,7 @@ class Regions:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __contains__(self, id: str) -> bool:
+    def __contains__(self, id: object) -> bool:
         return id in self._positions
 
     @property
@@ -99,6 +102,22 @@ class Regions:
             subject = "region {} is" if len(unknown) == 1 else "regions {} are"
             raise InputError(f"{subject.format(listing(unknown))} not on the map. {hint}")
         return np.array([self._positions[id] for id in ids], np.int64)
+
+    def having_left_out(self, omissions: Sequence[str]) -> Self:
+        if not omissions:
+            return self
+        return replace(self, reading=replace(self.reading, left_out=tuple(omissions)))
+
+    def only(self, kept: Bools) -> Self:
+        own: dict[str, Any] = {}
+        for name, values in ((each.name, getattr(self, each.name)) for each in fields(self)):
+            if name == "adjacency" and values is not None:
+                own[name] = (np.cumsum(kept) - 1)[values[kept[values].all(axis=1)]]
+            elif isinstance(values, np.ndarray):
+                own[name] = values[kept]
+            elif isinstance(values, tuple):
+                own[name] = tuple(compress(values, kept))
+        return replace(self, **own)
 
     def position(self, id: str) -> int:
         return int(self.positions([id])[0])

@@ -3,19 +3,21 @@
 import datetime
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from scanlab.errors import InputError, listing, suggest
 from scanlab.readers.tables import IsHeading
-from scanlab.readers.text import decoded
+from scanlab.readers.text import decoded, narrowed
 
 Synonyms = Mapping[str, str]  # by role, parted by spaces
+Named = Mapping[str, str | Literal[False]]  # a column's header by role; False for none
 
 
 def _plain(header: object) -> str:
-    return re.sub(r"[\W_]", "", str(header).replace("%", "percent")).casefold()
+    return re.sub(r"[\W_]", "", narrowed(str(header)).replace("%", "percent")).casefold()
 
 
 def folded(header: object) -> str:
@@ -24,15 +26,20 @@ def folded(header: object) -> str:
     >>> folded(" Population (2020) "), folded("Region_ID"), folded("cases (per 100k)")
     ('population', 'regionid', 'casesper100k')
     """
-    if re.search(r"(?i)[(\[].*(%|\bper|/|rate|log|thousand|million|\b1?[,. ]?000)", str(header)):
+    header = narrowed(str(header))
+    if re.search(r"(?i)[(\[].*(%|\bper|/|rate|log|thousand|million|\b1?[,. ]?000)", header):
         return _plain(header)
-    return _plain(re.sub(r"\(.*\)|\[.*\]", "", str(header)))
+    return _plain(re.sub(r"\(.*\)|\[.*\]", "", header))
 
 
-def headings(roles: Synonyms, renamed: Iterable[str] = ()) -> IsHeading:
+def headings(roles: Synonyms, renamed: Iterable[object] = ()) -> IsHeading:
     """Tells whether a field could head one of the columns sought."""
     known = {*roles, *" ".join(roles.values()).split(), *map(folded, renamed)} - {""}
     return lambda field: folded(field) in known
+
+
+def has_column(frame: Any, name: str) -> bool:
+    return _plain(name) in map(_plain, frame.columns)
 
 
 def named_column(frame: Any, name: str, role: str) -> int:
@@ -44,14 +51,17 @@ def named_column(frame: Any, name: str, role: str) -> int:
             raise InputError(f"more than one column is called {name!r}.")
         if found:
             return found[0]
-    raise InputError(f"no column {name!r} for {role}. {suggest(name, headers)}")
+    off = " To use none, give false." * (name.casefold() in ("", "none", "no", "off"))
+    raise InputError(f"no column {name!r} for {role}. {suggest(name, headers)}{off}")
 
 
-def find_columns(frame: Any, roles: Synonyms, renamed: Mapping[str, str]) -> dict[str, Any]:
+def find_columns(frame: Any, roles: Synonyms, renamed: Named) -> dict[str, Any]:
     """The column that plays each role, for those roles that have one."""
     for role in renamed.keys() - roles.keys():
         raise InputError(f"unknown key {role!r}. {suggest(role, roles)}")
-    places = {role: named_column(frame, name, role) for role, name in renamed.items()}
+    places = {
+        role: named_column(frame, name, role) for role, name in renamed.items() if name is not False
+    }
     free = {
         place: folded(header)
         for place, header in enumerate(frame.columns)
@@ -72,10 +82,13 @@ def find_columns(frame: Any, roles: Synonyms, renamed: Mapping[str, str]) -> dic
 
 
 def texts(column: Any) -> tuple[str, ...]:
-    return tuple(_text(value, column.name) for value in column)
+    codes, distinct = column.factorize(use_na_sentinel=False)
+    return tuple(np.array([_text(value, column.name) for value in distinct], object)[codes])
 
 
 def _text(value: Any, column: str) -> str:
+    if isinstance(value, str):
+        return decoded(value.strip())
     if pd.isna(value):
         return ""
     if isinstance(value, datetime.date):

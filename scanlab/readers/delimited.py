@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from scanlab.errors import InputError
@@ -23,23 +24,27 @@ def declared_delimiter(text: str) -> tuple[str | None, str]:
     return (found[1], text[found.end() :]) if found else (None, text)
 
 
-def split(text: str, delimiter: str) -> Iterator[Line]:
+def split(text: str, delimiter: str, quote: str = '"') -> Iterator[Line]:
     """The lines that are not blank. A space stands for any run of spaces and tabs."""
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     else:  # the strict reader allows nothing after a closing quote
         text = re.sub(rf'(?m)(?<=[^"]") +(?={re.escape(delimiter)}|$)', "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True
+    )
+    tidy = lru_cache(1 << 16)(_unwrapped)  # which also keeps one copy of a value that recurs
     try:
         for row in reader:
             if "".join(row).strip():
-                yield Line(reader.line_num, [_unwrapped(field.strip()) for field in row])
+                yield Line(reader.line_num, list(map(tidy, row)))
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}. Is a quotation left open?") from None
 
 
 def _unwrapped(field: str) -> str:
     """Without the ="06037" that keeps a spreadsheet from dropping the zero."""
+    field = field.strip()
     return field[2:-1] if field.startswith('="') and field.endswith('"') else field
 
 

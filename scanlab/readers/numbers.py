@@ -7,15 +7,18 @@ another column. Where nothing does, the user is asked.
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import repeat, takewhile
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Array, Bools, Floats
 from scanlab.errors import InputError
+from scanlab.readers.text import narrowed
 
-_COUNTS = ("population", "cases")
+_COUNTS = ("population", "cases", "controls")
 _ANGLES = ("longitude", "latitude")
 _PATTERNS = {
     mark: re.compile(
@@ -28,6 +31,7 @@ _PATTERNS = {
     )
     for mark, other in [(".", ","), (",", ".")]
 }
+_AS_PYTHON_WRITES = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _LIKENESSES = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 
 
@@ -36,22 +40,48 @@ def _parsed(value: Any, mark: str) -> float | None:
     >>> _parsed("1,234.5", "."), _parsed("1 234,5", ","), _parsed("1,5", ".")
     (1234.5, 1234.5, None)
     """
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if not isinstance(value, str) and isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
-    text = str(value).strip().translate(_LIKENESSES)
+    text = narrowed(str(value)).strip().translate(_LIKENESSES)
     if not _PATTERNS[mark].fullmatch(text):
         return None
-    return float(re.sub(f"[^\\d{mark}eE+-]", "", text).replace(",", "."))
+    return float(text.translate(_AS_PYTHON_WRITES[mark]))
 
 
-def _readings(role: str, column: Any, names: Sequence[str], marks: str) -> dict[str, Floats]:
+def is_number(value: Any) -> bool:
+    return any(_parsed(value, mark) is not None for mark in _PATTERNS)
+
+
+def legible(column: Any) -> Bools:
+    """[row] whether it holds a number."""
+    if column.dtype.kind in "iuf":
+        return np.asarray(column.notna())
+    codes, distinct = column.factorize(use_na_sentinel=False)
+    found = [not pd.isna(each) and is_number(each) for each in distinct.tolist()]
+    return np.asarray(np.array(found, bool)[codes])
+
+
+def sum_of_legible(column: Any) -> float:
+    """For a message."""
+    values = (_parsed(value, ".") or _parsed(value, ",") or 0.0 for value in column)
+    return math.fsum(value for value in values if math.isfinite(value))
+
+
+def _readings(
+    role: str, column: Any, names: Sequence[str] | Array, marks: str
+) -> dict[str, Floats]:
     """The column's values under each decimal mark that suits them all."""
     if column.dtype.kind in "iuf":
         return dict.fromkeys(marks, column.to_numpy(float, na_value=math.nan, copy=True))
-    parsed = {mark: [_parsed(value, mark) for value in column] for mark in marks}
-    readings = {mark: np.array(each, float) for mark, each in parsed.items() if None not in each}
+    codes, distinct = column.factorize(use_na_sentinel=False)
+    distinct, readings = distinct.tolist(), {}
+    for mark in marks:
+        legible = list(takewhile(lambda n: n is not None, map(_parsed, distinct, repeat(mark))))
+        if len(legible) == len(distinct):
+            readings[mark] = np.array(legible, float)[codes]
     if not readings:
-        row = min(parsed.values(), key=lambda each: each.count(None)).index(None)
+        wrong = [np.array([_parsed(v, mark) is None for v in distinct])[codes] for mark in marks]
+        row = int(min(wrong, key=np.count_nonzero).argmax())
         raise InputError(
             f"column {column.name!r} of region {names[row]!r} holds {column.iloc[row]!r}, which is "
             "not a number like the others."
@@ -65,7 +95,7 @@ def _readings(role: str, column: Any, names: Sequence[str], marks: str) -> dict[
 
 def numbers(
     columns: Mapping[str, Any],
-    names: Sequence[str],
+    names: Sequence[str] | Array,
     decimal: str | None = None,
     delimiter: str | None = None,
 ) -> dict[str, Floats]:

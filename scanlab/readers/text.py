@@ -18,6 +18,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜ‘’“”–—°²€\xa0")
+_NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
+
+
+def narrowed(text: str) -> str:
+    """Full-width digits, letters and signs as their usual forms.
+
+    >>> narrowed("１２．５")
+    '12.5'
+    """
+    return text if text.isascii() else text.translate(_NARROW)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -32,7 +42,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     raw = read_bytes(path)
     encoding = _marked_encoding(raw) or encoding
     try:
-        text = raw.decode(encoding) if encoding else _guessed(raw, path)
+        text = raw.decode(encoding) if encoding else guessed(raw, path)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{path}: cannot be decoded as {encoding}: {error}.") from None
     if "\0" in text:
@@ -52,7 +62,7 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _guessed(raw: bytes, path: Path) -> str:
+def guessed(raw: bytes, path: Path) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

@@ -53,6 +53,7 @@ def design(results: Measurements) -> Section:
         cases.append(f"given by a function for {listing(made)}")
     facts = {
         "Map": f"{map.name}, {len(map):,} regions. {map.source}",
+        **({"Input": " ".join(results.reading)} if results.reading else {}),
         "Cases": f"{scenarios[0].model.capitalize()} model; {'; '.join(cases)}",
         "Replicates": (f"{study['replicates']:,} per simulated scenario; " if drawn or made else "")
         + f"{study['null']['replicates']:,} per null",

@@ -54,9 +54,10 @@ class Test:
         found = Ranker(self.method).findings(self.counts, self.study.seed, most)
         if not options.is_nested:
             try:
-                return self._against_the_null(list(found))
+                tested = self._against_the_null(list(found))
             except MethodError as error:
                 raise MethodError(f"method {self.record.label!r}: {error}") from None
+            return tested[:1] + [t for t in tested[1:] if not (options.as_satscan and t[1] == 1)]
         tested = self._against_the_null([first] if (first := next(found, None)) else [])
         while tested and tested[-1][1] <= max(self.study.alpha) and (later := next(found, None)):
             spread = p_values.binomial_error(

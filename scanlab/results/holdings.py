@@ -56,6 +56,11 @@ class Holdings:
         return copy.deepcopy(self._evidence.manifest.study)
 
     @property
+    def reading(self) -> tuple[str, ...]:
+        """What the last run said of its map: what was read from where, and what was left out."""
+        return self._evidence.manifest.map.read
+
+    @property
     def map(self) -> Map:
         return self._evidence.map
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from scanlab.arrays import Array
 from scanlab.errors import InputError, about
+from scanlab.maps.account import account
 from scanlab.methods.options import method_class
+from scanlab.readers.omissions import sentence
 from scanlab.store import changes, fixed, groups
 from scanlab.store import manifest as manifests
 from scanlab.store.ledger import Ledger
@@ -93,9 +95,11 @@ class Extension:
 
 
 def _manifest(plan: Plan) -> Manifest:
+    read = account(plan.map, plan.study.model)
+    read += [sentence(plan.map.reading.left_out)] * bool(plan.map.reading.left_out)
     return Manifest(
         study=plan.study.to_dict(),
-        map=fixed.describe_map(plan.map, fixed.map_arrays(plan.map), map_digests(plan.map)),
+        map=fixed.describe_map(plan.map, fixed.map_arrays(plan.map), map_digests(plan.map), read),
         prepared={
             key: fixed.describe_prepared(
                 arrays, method_class(plan.methods[key].options).dimension_of

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,7 @@ class MapRecord(Record):
     polygons_geographic: bool
     crs: str | None
     digests: dict[str, str]
+    read: tuple[str, ...] = ()  # what was said of its reading
     arrays: dict[str, ArrayRecord]
 
 
@@ -83,7 +84,9 @@ def map_arrays(map: Map) -> dict[str, Array]:
     return {name: values for name, values in arrays.items() if values is not None}
 
 
-def describe_map(map: Map, arrays: Mapping[str, Array], digests: dict[str, str]) -> MapRecord:
+def describe_map(
+    map: Map, arrays: Mapping[str, Array], digests: dict[str, str], read: Sequence[str]
+) -> MapRecord:
     return MapRecord(
         name=map.name,
         source=map.source,
@@ -91,6 +94,7 @@ def describe_map(map: Map, arrays: Mapping[str, Array], digests: dict[str, str])
         polygons_geographic=map.polygons_geographic,
         crs=map.crs,
         digests=digests,
+        read=tuple(read),
         arrays={
             name: ArrayRecord.of(values, _DIMENSIONS.get(name, ("region",)))
             for name, values in arrays.items()
@@ -114,7 +118,7 @@ def read_map(nodes: Nodes, record: MapRecord, *, polygons: bool = True) -> Map:
         import shapely
 
         fields["polygons"] = shapely.from_wkb(fields.pop("polygon").astype(object))
-    return Map(**fields, **record.model_dump(exclude={"digests", "arrays"}))
+    return Map(**fields, **record.model_dump(exclude={"digests", "read", "arrays"}))
 
 
 def write_map(nodes: Nodes, record: MapRecord, arrays: Mapping[str, Array]) -> None:

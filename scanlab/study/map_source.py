@@ -1,29 +1,20 @@
 """The `[map]` table of a study file."""
 
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from scanlab.errors import about
 from scanlab.maps.catalogue import registry as catalogue
+from scanlab.maps.formats.keys import AMOUNT_ROLES, ColumnKeys, File, SatscanKeys
 from scanlab.maps.map import Map
-from scanlab.schema import Count, NamesFile, Several, Table, one_of
+from scanlab.maps.regions import Regions
+from scanlab.readers.omissions import gathered
+from scanlab.schema import Count, RegionId, one_of
 
-_COLUMNS = {
-    "id",
-    "x",
-    "y",
-    "longitude",
-    "latitude",
-    "population",
-    "expected",
-    "cases",
-    "area",
-    "group",
-}
+SATSCAN_KEYS = ("case_file", "control_file", "population_file", "layout")
 _SUFFIXES = {
     "a GIS file": (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip"),
     "SaTScan's files": (".geo", ".cas", ".pop", ".ctl"),
@@ -31,39 +22,25 @@ _SUFFIXES = {
 _KEYS = {
     "name = 'grid'": {"rows", "columns"},
     "a catalogue map": set(),
-    "a table": {*_COLUMNS, "strata", "decimal", "encoding", "sheet"},
-    "a GIS file": {*_COLUMNS, "strata", "decimal", "encoding", "layer"},
-    "SaTScan's files": {"coordinates", "period", "encoding"},
+    "a table": {*ColumnKeys.model_fields, "sheet"},
+    "a GIS file": {*ColumnKeys.model_fields, "layer"},
+    "SaTScan's files": set(SatscanKeys.model_fields),
+    "counts": {*AMOUNT_ROLES, "counts_id", "strata", "sums", "sheet", "encoding", "decimal"},
 }
 
 
-class MapSource(Table):
+class MapSource(SatscanKeys, ColumnKeys):
     """Where the map comes from."""
 
     name: str | None = None
-    file: Annotated[Path | None, NamesFile()] = None
-    adjacency: Annotated[Path | None, NamesFile()] = None
+    file: File = None
+    counts: File = None
+    counts_id: RegionId | None = None
+    adjacency: File = None
     rows: Annotated[Count, Field(le=1000)] | None = None
     columns: Annotated[Count, Field(le=1000)] | None = None
-
-    id: str | None = None
-    x: str | None = None
-    y: str | None = None
-    longitude: str | None = None
-    latitude: str | None = None
-    population: str | None = None
-    expected: str | None = None
-    cases: str | None = None
-    area: str | None = None
-    group: str | None = None
-    strata: Several[str] | None = None
-
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
     sheet: str | None = None
     layer: str | None = None
-    coordinates: Literal["latlong", "cartesian"] | None = None
-    period: tuple[int | str | date, int | str | date] | None = None
 
     @field_validator("name")
     @classmethod
@@ -74,15 +51,20 @@ class MapSource(Table):
     def _one_source(self) -> Self:
         if (self.name is None) == (self.file is None):
             raise ValueError("give either name (a catalogue map) or file.")
-        for key in self._given().keys() - {"name", "file", "adjacency"} - _KEYS[self._kind]:
+        suiting = _KEYS[self._kind] | (_KEYS["counts"] if self.counts else set())
+        for key in self._given().keys() - {"name", "file", "counts", "adjacency"} - suiting:
             kinds = " or ".join(kind for kind, keys in _KEYS.items() if key in keys)
             raise ValueError(f"{key} applies only to {kinds}.")
+        for key in self._given(set(SATSCAN_KEYS[:3])) if self.counts else ():
+            raise ValueError(f"give counts or {key}, not both.")
         return self
 
     @property
     def _kind(self) -> str:
         if self.file is None:
             return "name = 'grid'" if self.name == "grid" else "a catalogue map"
+        if self._given(set(SATSCAN_KEYS)):
+            return "SaTScan's files"
         suffix = self.file.suffix.lower()
         return next((kind for kind, known in _SUFFIXES.items() if suffix in known), "a table")
 
@@ -90,37 +72,60 @@ class MapSource(Table):
         return self.model_dump(include=keys, exclude_none=True)
 
     def load(self, *, bernoulli: bool = False) -> Map:
+        with gathered() as omissions:
+            if self.counts is None:
+                regions = self._with_adjacency(self._read(bernoulli))
+            else:
+                regions = self._joined(self.counts)
+            return Map.of(regions.having_left_out(omissions))
+
+    def _read(self, bernoulli: bool) -> Regions:
         if self.file is None:
-            map = Map.of(catalogue.load(str(self.name), **self._given({"rows", "columns"})))
+            return catalogue.load(str(self.name), **self._given({"rows", "columns"}))
+        from scanlab.maps.formats import frames, satscan
+
+        if self._kind == "SaTScan's files":
+            return satscan.read_satscan(self.file, self, bernoulli=bernoulli)
+        with about(self.file):
+            table = self._table(self.file, self.sheet)
+            return Regions(
+                name=self.file.stem, **frames.fields_from_frame(table, self, self.file.name)
+            )
+
+    def _joined(self, counts: Path) -> Regions:
+        from scanlab.maps.formats import joining, satscan
+        from scanlab.readers.workbooks import SUFFIXES
+
+        is_book = counts.suffix.lower() in SUFFIXES  # and then `sheet` is its own
+        with about(counts):
+            table = self._table(counts, self.sheet)
+        join = joining.Join(table, counts.name, self, self.counts_id)
+        if self.file is None:
+            regions, belong = join.counted(self._read(False))
+        elif self._kind == "SaTScan's files":
+            regions, belong = join.counted(satscan.read_places(self.file, self), are_bare=True)
         else:
-            map = self._read(self.file, bernoulli)
-        if self.adjacency is None:
-            return map
-        from scanlab.maps.formats.neighbour_files import read_adjacency
+            with about(self.file):
+                frame = self._table(self.file, None if is_book else self.sheet)
+                places = replace(join.places(frame, self.file.name), name=self.file.stem)
+            regions, belong = join.counted(places)
+        return self._with_adjacency(regions).only(belong)
 
-        return replace(map, adjacency=read_adjacency(self.adjacency, map, self.encoding))
-
-    def _read(self, file: Path, bernoulli: bool) -> Map:
-        from scanlab.maps.formats import frames, geometries, satscan
+    def _table(self, file: Path, sheet: str | None) -> Any:
+        from scanlab.maps.formats.sheets import ROLES
         from scanlab.readers.columns import headings
         from scanlab.readers.tables import read_table
 
-        if self._kind == "SaTScan's files":
-            regions = satscan.read_satscan(
-                file,
-                coordinates=self.coordinates,
-                period=self.period and [str(end) for end in self.period],
-                bernoulli=bernoulli,
-                encoding=self.encoding,
-            )
-            return Map.of(regions)
-        columns = self._given(_COLUMNS)
-        with about(file):
-            if self._kind == "a GIS file":
-                table = geometries.read_layer(file, self.layer, self.encoding)
-            else:
-                is_heading = headings(frames.ROLES, columns.values())
-                table = read_table(file, is_heading, encoding=self.encoding, sheet=self.sheet)
-            return Map.from_frame(
-                table, name=file.stem, strata=self.strata or (), decimal=self.decimal, **columns
-            )
+        if file.suffix.lower() in _SUFFIXES["a GIS file"]:
+            from scanlab.maps.formats.geometries import read_layer
+
+            return read_layer(file, self.layer if file == self.file else None, self.encoding)
+        named = filter(None, [*self.named.values(), self.counts_id])
+        return read_table(file, headings(ROLES, named), encoding=self.encoding, sheet=sheet)
+
+    def _with_adjacency(self, regions: Regions) -> Regions:
+        if self.adjacency is None:
+            return regions
+        from scanlab.maps.formats.neighbour_files import read_adjacency
+
+        return replace(regions, adjacency=read_adjacency(self.adjacency, regions, self.encoding))

@@ -1,5 +1,6 @@
 """`Plan`: all that a study calls for, checked before anything is computed or written."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,11 +10,13 @@ from typing import NamedTuple
 from scanlab.arrays import Array
 from scanlab.errors import InputError, about
 from scanlab.generators.generator import Generator, Input
+from scanlab.maps.account import account
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
 from scanlab.methods.options import method_class
 from scanlab.methods.protocol.method import Method
 from scanlab.methods.protocol.setting import Setting
+from scanlab.readers.omissions import gathered
 from scanlab.study import null_totals, resolution
 from scanlab.study.costs import Cost, costs
 from scanlab.study.expansion import Expansion, Trial, count_scenarios
@@ -22,6 +25,8 @@ from scanlab.study.method_sweep import MOST_METHODS, steps_of
 from scanlab.study.naming import digest, map_digests, phrase
 from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
+
+log = logging.getLogger(__name__)
 
 _MOST_PAIRS = 1_000_000  # of a scenario and a method
 
@@ -192,7 +197,14 @@ class Plan:
 
 def make_plan(study: Study, stored: Stored, *, observed: bool = False) -> Plan:
     """With `observed`, plan only the nulls for testing the map's own cases."""
-    map = resolution.map_of(study)
+    with gathered():  # what was left out is told last
+        plan = _planned(*resolution.grounded(study), stored, observed)
+        if not isinstance(study.map, Map):
+            log.info("%s", "\n".join(account(plan.map, plan.study.model)))
+    return plan
+
+
+def _planned(study: Study, map: Map, stored: Stored, observed: bool) -> Plan:
     _check_width(study, 1 if observed else count_scenarios(study, map))
     expansion = Expansion(study, map)
     if observed:

@@ -13,18 +13,26 @@ from scanlab.methods.options import MethodOptions
 from scanlab.study.expansion import Expansion
 from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
+from scanlab.study.tables import Cases
 from scanlab.usercode.sources import pinned
 
 log = logging.getLogger(__name__)
 
 MOST_CLUSTERS = 10  # that are ranked in observed data, unless a method says otherwise
+_MOST_IN_SATSCAN = 500
 
 
-def map_of(study: Study) -> Map:
-    """The study's map, as its model sees it."""
+def grounded(study: Study) -> tuple[Study, Map]:
+    """The study with its model settled, and its map as that model sees it."""
     map = study.load_map()
-    if study.model != "bernoulli":
-        return map
+    is_stated = study.cases is not None and "model" in study.cases.model_fields_set
+    if map.reading.has_controls and not is_stated:
+        cases = (study.cases or Cases()).model_copy(update={"model": "bernoulli"})
+        study = study.model_copy(update={"cases": cases})
+    return study, _for_bernoulli(map) if study.model == "bernoulli" else map
+
+
+def _for_bernoulli(map: Map) -> Map:
     if map.population is None:
         raise InputError(
             "cases.model: the Bernoulli model draws cases from among people, and the map has "
@@ -47,7 +55,8 @@ def map_of(study: Study) -> Map:
 def observed_scenario(expansion: Expansion, map: Map) -> Scenario:
     """Stands for the map's own cases."""
     if map.cases is None:
-        raise InputError("map: has no observed cases. Give it a 'cases' column.")
+        problem = "has no observed cases. Give it a 'cases' column, or name one with `cases`."
+        raise InputError(f"map: {map.reading.unfit.get('cases', problem)}")
     total = round(math.fsum(map.cases))
     if total > MOST_CASES:
         raise InputError(f"map: has {total:,} cases; the limit is {MOST_CASES:,}.")
@@ -74,7 +83,8 @@ def expected_scenario(study: Study, expansion: Expansion, map: Map) -> Scenario:
 
 def settled(study: Study, options: MethodOptions, *, observed: bool) -> MethodOptions:
     """A method's options, with the defaults for observed data or for simulations."""
-    clusters = options.max_clusters or (MOST_CLUSTERS if observed and not options.plugin else 1)
+    usual = _MOST_IN_SATSCAN if options.as_satscan else MOST_CLUSTERS
+    clusters = options.max_clusters or (usual if observed and not options.plugin else 1)
     ranked: dict[str, object] = {"max_clusters": clusters if clusters > 1 else None}
     if observed and options.plugin:  # whose default is left out, so that it cannot stand for 1
         ranked = {}

@@ -25,7 +25,7 @@ from scanlab.schema import (
     override,
     read_toml,
 )
-from scanlab.study.map_source import MapSource
+from scanlab.study.map_source import SATSCAN_KEYS, MapSource
 from scanlab.study.method_sweep import MethodTable
 from scanlab.study.tables import Cases, Null, Replicates
 
@@ -71,12 +71,17 @@ class Study(Table):
 
     @classmethod
     def from_file(cls, path: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Self:
-        """Read a study file, or a bundled study by name.
+        """Read a study file, a bundled study by name, or a SaTScan parameter file (.prm).
 
         `overrides` replaces values by dotted key, such as `{"null.replicates": 999}`.
         """
         file = locate("studies", path)
-        keys = {"name": file.stem} | read_toml(file)
+        if file.suffix.lower() == ".prm":
+            from scanlab.study.satscan.translation import study_keys
+
+            keys = study_keys(file)
+        else:
+            keys = {"name": file.stem} | read_toml(file)
         return cls._from_keys(keys, overrides, str(path), file.parent)
 
     @classmethod
@@ -96,7 +101,10 @@ class Study(Table):
         """A study file; or a map, by name or file, with the default circular scan."""
         if source in CATALOGUE and not Path(source).is_file():
             map = {"name": source}
-        elif Path(source).suffix.lower() not in ("", ".toml"):
+        elif Path(source).suffix.lower() not in ("", ".toml", ".prm") or (
+            not Path(source).suffix
+            and any(f"map.{key}" in (overrides or ()) for key in SATSCAN_KEYS)
+        ):
             map = {"file": source}
         else:
             return cls.from_file(source, overrides=overrides)

@@ -6,8 +6,14 @@ from pathlib import Path
 from scanlab.files import write_file
 
 
-def write_template(path: Path) -> Path:
+def write_template(path: Path, source: Path | None = None) -> Path:
+    """The usual one, or the analysis of a SaTScan parameter file."""
     path = path if path.suffix else path.with_suffix(".toml")
-    template = files("scanlab.study").joinpath("template.toml").read_bytes()
-    write_file(path, template, replace=False)
+    if source is None:
+        content = files("scanlab.study").joinpath("template.toml").read_bytes()
+    else:
+        from scanlab.study.conversion import study_text
+
+        content = study_text(source, path.parent).encode()
+    write_file(path, content, replace=False)
     return path

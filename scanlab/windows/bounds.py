@@ -18,6 +18,8 @@ class Bounds:
     max_radius: float | None = None
     max_regions: int | None = None
     share_of: str = "population"
+    as_satscan: bool = False  # equidistant places enter one at a time, and ellipses start from east
+    repeats: bool = False  # a zone is listed under each centre that gives it
 
     def people(self, map: Map) -> Floats:
         """[region] what `max_share` is a share of."""
@@ -47,12 +49,17 @@ class Reach:
         radius = math.inf if bounds.max_radius is None else bounds.max_radius
         self._longest = self._distances.with_slack(radius)
         self._likely_count = 32
+        # SaTScan takes the lesser x first, and then the lesser y.
+        points = np.c_[map.x, map.y]
+        self._place = (
+            np.unique(points, axis=0, return_inverse=True)[1].ravel() if bounds.as_satscan else None
+        )
 
     def around(self, centre: int) -> tuple[Ints, Floats]:
         """Its regions, nearest first, and their distances followed by that of the next region."""
         count = self._likely_count
         while True:
-            regions, distances = self._distances.nearest(centre, count)
+            regions, distances = self._nearest(centre, count)
             allowed = (distances <= self._longest) & (
                 np.cumsum(self._people[regions]) <= self._most_people
             )
@@ -65,3 +72,13 @@ class Reach:
         inside = distances < beyond
         self._likely_count = int(1.25 * inside.sum()) + 8
         return regions[inside], np.append(distances[inside], beyond)
+
+    def _nearest(self, centre: int, count: int) -> tuple[Ints, Floats]:
+        """Places that enter one at a time are put as little further apart as floats allow."""
+        regions, distances = self._distances.nearest(centre, count)
+        if self._place is None:
+            return regions, distances
+        regions = regions[np.lexsort((self._place[regions], distances))]
+        turn = np.r_[0, np.cumsum(np.diff(self._place[regions]) != 0)]
+        in_tie = turn - turn[np.searchsorted(distances, distances)]
+        return regions, distances + in_tie * np.spacing(distances) * 2

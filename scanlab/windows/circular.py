@@ -9,7 +9,8 @@ from scanlab.windows.zones import MOST_STEPS, Zones, join, too_many
 
 
 def circular_zones(map: Map, bounds: Bounds) -> Zones:
-    return every_circle(map, bounds)[0].distinct()
+    zones = every_circle(map, bounds)[0]
+    return zones if bounds.repeats else zones.distinct()
 
 
 def refuse_too_many(map: Map, reach: Reach, bounds: Bounds, chains_a_centre: int = 1) -> None:

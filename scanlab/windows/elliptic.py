@@ -14,7 +14,7 @@ from scanlab.arrays import Floats
 from scanlab.maps.map import Map
 from scanlab.maps.outlines import flat_centroids
 from scanlab.windows.bounds import Bounds, Reach
-from scanlab.windows.circular import every_circle, refuse_too_many
+from scanlab.windows.circular import circular_zones, refuse_too_many
 from scanlab.windows.zones import MOST_STEPS, Zones, join, too_many
 
 
@@ -34,14 +34,17 @@ def elliptic_zones(
     ellipses = [(shape, math.pi * turn / count) for shape, count in counts for turn in range(count)]
     refuse_too_many(map, Reach(map, bounds), bounds, len(ellipses))
     points, trees, shape_by_step = flat_centroids(map), [], []
+    if bounds.as_satscan:  # whose first long axis lies east to west
+        points = points[:, ::-1]
     for shape, angle in ellipses:
         seen = map if shape == 1 else _shrunk(map, points, shape, angle)
-        circles = every_circle(seen, bounds)[0].distinct()
+        circles = circular_zones(seen, bounds)
         trees.append((circles.region, circles.parent, circles.is_zone))
         shape_by_step.append(np.full(circles.region.size, float(shape)))
         if (steps := sum(each.size for each in shape_by_step)) > MOST_STEPS:
             raise too_many(f"over {steps:,}", bounds.names())
-    return replace(join(len(map), trees), shape=np.concatenate(shape_by_step)).distinct()
+    zones = replace(join(len(map), trees), shape=np.concatenate(shape_by_step))
+    return zones if bounds.repeats else zones.distinct()
 
 
 def _shrunk(map: Map, points: Floats, shape: float, angle: float) -> Map:

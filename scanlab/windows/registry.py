@@ -30,6 +30,7 @@ def list_zones(window: str | None, map: Map, bounds: Bounds, **keys: Any) -> Zon
     if len(zones) == 0:
         raise InputError(f"no zone is within the bounds. Raise {bounds.names()}.")
     people = bounds.people(map)
-    if (too_large := np.flatnonzero(people > bounds.most_people(people))).size:
+    too_large = np.flatnonzero(people > bounds.most_people(people))
+    if too_large.size and not bounds.repeats:  # which are listed only after the distinct zones
         log.warning("Regions above max_share are in no zone: %s.", listing(map.ids_at(too_large)))
     return zones

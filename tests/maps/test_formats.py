@@ -1,10 +1,6 @@
 """Maps in files as people save them: each gives the clean result, or a message with the cause."""
 
-import os
-from pathlib import Path
-
 import geopandas
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -214,58 +210,3 @@ def test_strata_are_standardised_indirectly():
         Map.from_frame(frame.replace("old", "Total"), strata="age")
     with pytest.raises(InputError, match="x varies within region 'a'"):
         Map.from_frame(frame.assign(x=[0, 2, 1, 1]), strata="age")
-
-
-def satscan_files(folder, bernoulli=False, keys=None, **texts):
-    for suffix, text in ({"geo": '"a b" 0 0\n01\t1  1\n'} | texts).items():
-        (folder / f"m.{suffix}").write_text(text)
-    keys = {"coordinates": "cartesian"} if keys is None else keys
-    return MapSource(file=folder / "m.geo", **keys).load(bernoulli=bernoulli)
-
-
-def test_satscan_populations_are_averaged_over_the_period(tmp_path, caplog):
-    population = '"a b" 99/1/1 100\n"a b" 2001/1/1 300\n01 2000 50\n'.replace("99/1/1", "1/1/99")
-    cases = '"a b" 1 1999\n"a b" 2 2000/3\n01 4 2000/12/31\n01 9 2004\n'
-    keys = {"coordinates": "cartesian", "period": [1999, 2002]}
-    map = satscan_files(tmp_path, keys=keys, pop=population, cas=cases)
-    assert map.population == pytest.approx([(731 * 200 + 730 * 300) / 1461, 50])
-    assert map.cases.tolist() == [3, 4]
-    assert "9 are outside the period" in caplog.text
-
-
-def test_satscan_controls_serve_the_bernoulli_model(tmp_path):
-    files = {"cas": "01 2\n", "ctl": '01 3\n"a b" 4\n01 1\n', "pop": '01 2000 70\n"a b" 2000 80\n'}
-    assert satscan_files(tmp_path, bernoulli=True, **files).population.tolist() == [4, 6]
-    assert satscan_files(tmp_path, **files).population.tolist() == [80, 70]
-
-
-@pytest.mark.parametrize(
-    ("files", "message"),
-    [
-        ({"pop": "01 2000 5", "keys": {}}, "does not say what its coordinates are"),
-        ({"cas": "01 1"}, r"m\.pop: is missing"),
-        ({"pop": "01 2000 5", "cas": "1 1\nc 2"}, r"m\.cas: regions '1', 'c' are.*leading zeros"),
-        ({"pop": "01 2000 5", "cas": '"a b" 1'}, "cases but no population in region 'a b'"),
-        ({"pop": "01 2000 5 old", "cas": "01 1 2000 young"}, "no population in stratum"),
-        ({"pop": "01 80 5\n01 90 6"}, "century"),
-        ({"pop": "01 2000 5\n01 1990/13 6"}, "not a date"),
-        ({"pop": "01 2000 -5"}, "negative"),
-    ],
-)
-def test_bad_satscan_files_are_refused(tmp_path, files, message):
-    with pytest.raises(InputError, match=message):
-        satscan_files(tmp_path, **files)
-
-
-@pytest.mark.parametrize("period", [None, ["1973/1/1", "1991/12/31"]])
-def test_new_mexico_gives_satscans_cluster(period):
-    """SaTScan 10.3.2 on its own sample data, adjusted for both covariates."""
-    file = Path(os.environ.get("SCANLAB_SAMPLES", "samples"), "new-mexico", "nm.geo")
-    if not file.exists():
-        pytest.skip("needs SaTScan's sample files in $SCANLAB_SAMPLES/new-mexico")
-    source = {"file": file, "coordinates": "latlong", "period": period}
-    best = scanlab.detect(scanlab.Study(map=source, methods={"scan": {}}), progress=False).iloc[0]
-    counties = "Bernalillo Guadelupe SantaFe Socorro Torrance Valencia"
-    assert sorted(best.regions) == counties.split()
-    assert (best.observed, round(best.expected, 2), round(best.llr, 6)) == (576, 512.66, 6.890841)
-    assert abs(best.p_value - 0.014) < 4 * np.sqrt(0.014 * (1 / 999 + 1 / 9999))

@@ -23,9 +23,7 @@ def new_york(file: Path) -> Regions:
     areas = areas.groupby(["x", "y"], sort=False, as_index=False).agg(
         id=("ID", "first"), population=("pop", "sum"), cases=("cases", "sum")
     )
-    return Regions(
-        **fields_from_frame(areas.assign(group=[_county(id) for id in areas["id"]]), {}, (), None)
-    )
+    return Regions(**fields_from_frame(areas.assign(group=[_county(id) for id in areas["id"]])))
 
 
 def _county(id: int) -> str:

@@ -15,7 +15,7 @@ def northeast(counties_file: Path, adjacency_file: Path) -> Regions:
     counties = read_r_objects(counties_file, labelled=False)["neastsf"]
     neighbours = np.asarray(read_r_objects(adjacency_file, labelled=False)["neastw"])
     return replace(
-        Regions(**fields_from_frame(counties.assign(group=counties["id"].str[:2]), {}, (), None)),
+        Regions(**fields_from_frame(counties.assign(group=counties["id"].str[:2]))),
         polygons=np.array([shapely.Polygon(rings[0], rings[1:]) for rings in counties["geometry"]]),
         polygons_geographic=True,
         adjacency=np.argwhere(np.triu(neighbours, 1)),

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from scanlab.errors import InputError, suggest
 from scanlab.maps.catalogue import downloads
 from scanlab.maps.catalogue.downloads import Download
+from scanlab.maps.reading import Reading
 from scanlab.maps.regions import Regions
 
 
@@ -78,7 +79,7 @@ def load(name: str, **options: int) -> Regions:
     entry = _entry(name)
     paths = [downloads.obtain(file) for file in entry.files]
     map: Regions = resolve_name(entry.loader)(*paths, **options)
-    return replace(map, name=name, source=entry.source)
+    return replace(map, name=name, source=entry.source, reading=Reading())
 
 
 def fetch(names: Iterable[str], folder: Path | None) -> list[Path]:

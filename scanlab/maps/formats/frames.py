@@ -1,105 +1,75 @@
 """Picks a map's fields out of a DataFrame or a GeoDataFrame."""
 
-import logging
-import re
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from scanlab.arrays import Array
 from scanlab.errors import InputError, listing
-from scanlab.maps.formats.strata import merged_strata
-from scanlab.readers.columns import find_columns, named_column, texts
-from scanlab.readers.numbers import numbers
-
-log = logging.getLogger(__name__)
-
-ROLES = {
-    "id": "regionid locationid areaid geoid fips code regioncode zip zipcode region location "
-    "county name",
-    "x": "xcoord xcoordinate easting centroidx xcentroid",
-    "y": "ycoord ycoordinate northing centroidy ycentroid",
-    "longitude": "lon long lng",
-    "latitude": "lat",
-    "population": "pop popn populationatrisk totalpopulation inhabitants people persons",
-    "expected": "exp expectedcases expectedcount",
-    "cases": "case casecount count counts observed obs observedcases deaths",
-    "area": "areakm2",
-    "group": "",
-}
-_AMOUNTS = ("population", "expected", "cases", "area")
-_TOTAL = re.compile(r"(grand |overall )?(totals?|sum|all|gesamt|summe)\W*|", re.I)
+from scanlab.maps.formats.amounts import amounts_of, placed_rows
+from scanlab.maps.formats.ids import with_ids, with_persons_places
+from scanlab.maps.formats.keys import ColumnKeys
+from scanlab.maps.formats.persons import of_persons
+from scanlab.maps.formats.places import axes_of, fields_from_axes, points_of, with_one_pair
+from scanlab.maps.formats.sheets import Sheet
+from scanlab.maps.reading import Reading
 
 
 def fields_from_frame(
-    frame: Any, renamed: Mapping[str, str], strata: Sequence[str] = (), decimal: str | None = None
+    frame: Any, keys: ColumnKeys | None = None, name: str = "the table"
 ) -> dict[str, Any]:
     """Keyword arguments for `Map`."""
-    delimiter, geometry = frame.attrs.get("delimiter"), getattr(frame, "active_geometry_name", None)
-    if all(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    columns = find_columns(frame, ROLES, renamed)
-    if "id" not in columns and list(frame.columns[:1]) == [""]:  # R's row names
-        columns["id"] = frame.iloc[:, 0]
-    if "id" not in columns:
-        raise InputError(f"no 'id' column among {listing(frame.columns)}. Name it with `id`.")
-    axes = _axes(columns, renamed, has_geometry=bool(geometry))
-    if not (axes or geometry):
-        raise InputError(
-            f"no 'x' and 'y', or 'longitude' and 'latitude', among {listing(frame.columns)}."
-        )
-    rows = _region_rows(columns, axes, decimal, delimiter)
-    frame, columns = frame.iloc[rows], {role: each.iloc[rows] for role, each in columns.items()}
-    ids = texts(columns["id"])
-    if "" in ids:
-        raise InputError(f"data row {ids.index('') + 1} has no id.")
+    sheet = with_one_pair(Sheet.of(frame, keys or ColumnKeys(), name))
+    persons = of_persons(sheet)
+    if not (persons or sheet.has_baseline):
+        raise no_baseline(sheet)
+    return fields_from_sheet(persons or sheet, persons=bool(persons))
 
-    numeric = {role: columns[role] for role in (*axes, *_AMOUNTS) if role in columns}
-    fields: dict[str, Any] = {"ids": ids} | numbers(numeric, ids, decimal, delimiter)
-    if "group" in columns:
-        fields["group"] = texts(columns["group"])
-    place = {name: fields.pop(axis) for name, axis in zip("xy", axes, strict=False)}
-    if geometry:
+
+def no_baseline(sheet: Sheet) -> InputError:
+    return sheet.lacking(
+        "a map needs a 'population' or an 'expected' column, and there is none",
+        "Name one with `population`, `expected` or `controls`; or another file with `counts`. If "
+        "the rows are persons, name a column of 0 and 1 with `cases`; and if another is like a "
+        "population, give `population = false`.",
+    )
+
+
+def fields_from_sheet(sheet: Sheet, *, persons: bool = False) -> dict[str, Any]:
+    placed = placed_rows(sheet)
+    sheet, ids = with_persons_places(sheet) if persons else with_ids(sheet, placed)
+    found = amounts_of(sheet, ids, placed, persons=persons)
+    fields, remarks = dict(found.fields), [] if "id" in sheet.columns else ["ids are row numbers"]
+    _refuse_namesakes(sheet, ids, found.first_rows, by_strata=bool(sheet.strata))
+    place = [fields.pop(axis) for axis in axes_of(sheet)]
+    if sheet.has_geometry:
         from scanlab.maps.formats.geometries import fields_from_geometry
 
-        fields |= fields_from_geometry(frame.geometry, ids)
-    if axes:
-        fields |= place | {"geographic": "longitude" in axes}
-    if not strata:
-        return fields
-    labels = [texts(frame.iloc[:, named_column(frame, name, "strata")]) for name in strata]
-    if totals := {label for each in labels for label in each if label and _TOTAL.fullmatch(label)}:
-        raise InputError(
-            f"the stratum {min(totals)!r} looks like a sum of others. Delete its rows."
+        # What is stated of a named pair of columns is not stated of the polygons.
+        keys = sheet.keys.model_copy(update={"coordinates": None}) if place else sheet.keys
+        fields |= fields_from_geometry(
+            sheet.frame.geometry.iloc[found.first_rows], fields["ids"], keys
         )
-    return merged_strata(fields, list(zip(*labels, strict=True)))
+    if place:
+        keys = sheet.keys.model_copy(update={"crs": None}) if sheet.has_geometry else sheet.keys
+        fields |= fields_from_axes(*place, are_degrees="longitude" in sheet.columns, keys=keys)
+    if persons:
+        merged = ", and those at one point are a region" * (len(fields["ids"]) < ids.size)
+        remarks.append(f"each row is a person{merged}")
+    reading = Reading((found.sheet.described(*remarks),), found.has_controls, unfit=found.unfit)
+    return fields | {"reading": reading}
 
 
-def _axes(
-    columns: Mapping[str, Any], renamed: Mapping[str, str], *, has_geometry: bool
-) -> tuple[str, ...]:
-    """A pair that the user named comes first, then a geometry, then a pair by its usual names."""
-    pairs = [("x", "y"), ("longitude", "latitude")]
-    for pair in (pair for pair in pairs if set(pair) & set(renamed)):
-        for missing in set(pair) - set(columns):
-            raise InputError(f"no column for {missing}. Name it with `{missing}`.")
-        return pair
-    return () if has_geometry else next((pair for pair in pairs if set(pair) <= set(columns)), ())
-
-
-def _region_rows(
-    columns: Mapping[str, Any], axes: Sequence[str], decimal: str | None, delimiter: str | None
-) -> list[int]:
-    """All but a row of totals: one so named, which is nowhere or sums the others."""
-    ids = texts(columns["id"])
-    totals = [row for row in {0, len(ids) - 1} if len(ids) > 2 and _TOTAL.fullmatch(ids[row])]
-    role = "population" if "population" in columns else "expected"
-    for row in totals if role in columns else ():
-        is_total = ids[row] and axes and texts(columns[axes[0]].iloc[[row]]) == ("",)
-        if not is_total:
-            values = numbers({role: columns[role]}, ids, decimal, delimiter or ",")[role]
-            is_total = np.isclose(2 * values[row], values.sum(), rtol=1e-4)
-        if is_total:
-            log.warning("Data row %d, %r, is a total and was left out.", row + 1, ids[row])
-            return [other for other in range(len(ids)) if other != row]
-    return list(range(len(ids)))
+def _refuse_namesakes(sheet: Sheet, ids: Array, rows: Array, *, by_strata: bool) -> None:
+    """One id at two places. Where there are strata, columns of coordinates have been checked."""
+    if by_strata and sheet.has_geometry:
+        rows = np.flatnonzero(pd.Series(ids).isin(ids[rows]).to_numpy() & placed_rows(sheet))
+    if len(set(ids[rows])) == rows.size:
+        return
+    places = pd.Series(points_of(sheet)[rows]).groupby(ids[rows], sort=False).nunique()
+    if (places > 1).any():
+        raise InputError(
+            f"repeated id in region {listing(places.index[places > 1])}, at different places. Name "
+            "a column of unique values with `id`, or number the rows with `id = false`."
+        )

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import shapely
 
 from scanlab.arrays import Array, Floats
 from scanlab.errors import InputError, listing, suggest
+from scanlab.maps.formats.keys import FileKeys
 from scanlab.redaction import described
 
 log = logging.getLogger(__name__)
@@ -33,21 +35,54 @@ def read_layer(path: Path, layer: str | None, encoding: str | None) -> Any:
     raise InputError(f"has no layer {layer!r}. {suggest(layer, layers)}")
 
 
-def fields_from_geometry(geometry: Any, ids: tuple[str, ...]) -> dict[str, Any]:
+def stated_system(keys: FileKeys) -> Any:
+    """None if no `crs` is given."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    if keys.crs is None:
+        return None
+    try:
+        crs = CRS.from_user_input(keys.crs)
+    except CRSError:
+        raise InputError(f"crs: {keys.crs!r} is not known. Give one like 'EPSG:4326'.") from None
+    if keys.coordinates and (keys.coordinates == "latlong") != crs.is_geographic:
+        raise InputError(f"crs = {keys.crs!r} and coordinates = {keys.coordinates!r} disagree.")
+    return crs
+
+
+def fields_from_points(x: Floats, y: Floats, keys: FileKeys) -> dict[str, Any]:
+    import geopandas
+
+    return fields_from_geometry(geopandas.GeoSeries.from_xy(x, y), (), keys)
+
+
+def fields_from_geometry(geometry: Any, ids: Sequence[str], keys: FileKeys) -> dict[str, Any]:
     if (absent := (geometry.isna() | geometry.is_empty).to_numpy()).any():
         raise InputError(f"no geometry for region {listing(np.array(ids)[absent])}.")
-    crs = geometry.crs
+    crs = stated_system(keys) or geometry.crs
+    if keys.coordinates and (crs is None or crs.is_geographic != (keys.coordinates == "latlong")):
+        crs = 4326 if keys.coordinates == "latlong" else None
+    geometry = geometry.set_crs(crs, allow_override=True)
+    crs, (west, south, east, north) = geometry.crs, geometry.total_bounds
     # Mercator's lengths and areas are far from true, so it counts as longitude and latitude.
     geographic = bool(crs and (crs.is_geographic or "Pseudo-Mercator" in crs.name))
-    if crs is None:
-        log.warning("The map has no coordinate system: it is taken to be flat, in its own units.")
-    elif not geographic:
-        log.info("Distances are in the map's unit, the %s.", crs.axis_info[0].unit_name)
-    elif not crs.is_geographic or crs.axis_info[0].unit_name.lower() != "degree":
+    could_be_degrees = max(-south, north) <= 90 and max(-west, east) <= 360
+    if crs is None and not keys.coordinates:
+        log.warning(
+            "The map has no coordinate system, and is taken to be flat. %s",
+            "It looks like degrees: if so, give --set map.crs=EPSG:4326."
+            if could_be_degrees
+            else "map.crs states one.",
+        )
+    elif geographic and not (crs.is_geographic and crs.axis_info[0].unit_name.lower() == "degree"):
         geometry = geometry.to_crs(4326)
     shapes = np.asarray(geometry.force_2d().array)
     if geographic and np.abs(shapely.total_bounds(shapes)[[1, 3]]).max() > 90:
-        raise InputError("its coordinate system is longitude and latitude, but its points are not.")
+        raise InputError(
+            "its coordinate system is longitude and latitude, but its points are not. State the "
+            "true one with `crs`, as in --set map.crs=EPSG:32632; or say coordinates = 'cartesian'."
+        )
     polygons = bool((shapely.get_dimensions(shapes) == 2).all())
     x, y = _centroids_on_sphere(shapes) if geographic and polygons else _centroids(shapes)
     fields = {"x": x, "y": y, "geographic": geographic, "crs": crs and geometry.crs.to_wkt()}

@@ -30,8 +30,8 @@ def _expected(strata: Sequence[tuple[str, ...]], population: Floats, cases: Floa
     return np.asarray(population * rate[stratum])
 
 
-def merged_strata(fields: dict[str, Any], strata: Sequence[tuple[str, ...]]) -> dict[str, Any]:
-    """A map's fields, from fields that have a row for each region and stratum."""
+def standardised(fields: dict[str, Any], strata: Sequence[tuple[str, ...]]) -> dict[str, Any]:
+    """With expected counts. The fields have a row for each region and stratum."""
     if "expected" in fields or not {"population", "cases"} <= fields.keys():
         raise InputError("strata need 'population' and 'cases' columns, and no 'expected'.")
     ids = np.array(fields["ids"], object)
@@ -40,7 +40,12 @@ def merged_strata(fields: dict[str, Any], strata: Sequence[tuple[str, ...]]) -> 
             raise InputError(f"{name} is negative or missing in region {listing(ids[wrong])}.")
     if fields["cases"].any():
         fields = fields | {"expected": _expected(strata, fields["population"], fields["cases"])}
-    region = _codes(fields["ids"])
+    return fields
+
+
+def merged_rows(fields: dict[str, Any]) -> dict[str, Any]:
+    """A map's fields, from fields in which a region may have several rows."""
+    ids, region = np.array(fields["ids"], object), _codes(fields["ids"])
     first = np.unique(region, return_index=True)[1]
     merged: dict[str, Any] = {}
     for name, values in fields.items():

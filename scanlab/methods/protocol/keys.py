@@ -137,6 +137,10 @@ class WindowKeys(MethodKeys):
         return list_zones(self.window, map, bounds, **own)
 
     @property
+    def as_satscan(self) -> bool:
+        return False
+
+    @property
     def is_nested(self) -> bool:
         """Whether secondary clusters are tested against nulls of their own."""
         return self.secondary != "standard" and (self.max_clusters or 1) > 1
@@ -145,7 +149,7 @@ class WindowKeys(MethodKeys):
     def bounds(self) -> Bounds:
         given = {key: bound for key in _BOUNDS if (bound := getattr(self, key)) is not None}
         usual = {"max_share": 0.5} if self.has_window else {}
-        return Bounds(share_of=self.share_of, **(given or usual))
+        return Bounds(share_of=self.share_of, as_satscan=self.as_satscan, **(given or usual))
 
     @property
     def definition(self) -> dict[str, Any]:

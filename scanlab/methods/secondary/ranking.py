@@ -12,6 +12,7 @@ from scanlab.arrays import Array, Bools
 from scanlab.maps.distances import Distances
 from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
+from scanlab.methods.secondary.hierarchical import BestOfEachCentre
 from scanlab.methods.secondary.nested import NestedNull
 from scanlab.methods.secondary.sequential import Adjuster, adjust
 
@@ -63,7 +64,8 @@ class Ranker:
 
     def _standard(self, counts: Array) -> Iterator[Finding]:
         barred = np.zeros(counts.size, bool)
-        for cluster in self._method.clusters(counts, barred):
+        candidates = self._by_centre if self._options.as_satscan else self._method
+        for cluster in candidates.clusters(counts, barred):
             yield Finding(cluster, self._method, counts)
             barred |= self._with_buffer(cluster)
 
@@ -96,6 +98,10 @@ class Ranker:
     def _make_null(self, baseline: bytes, total: int, seed: int) -> NestedNull:
         method = partial(self._adjusted, baseline)
         return NestedNull(method, total, seed, self._options.nested_replicates or 0)
+
+    @cached_property
+    def _by_centre(self) -> BestOfEachCentre:
+        return BestOfEachCentre(self._method)
 
     @cached_property
     def _adjuster(self) -> Adjuster:

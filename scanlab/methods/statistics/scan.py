@@ -6,13 +6,13 @@ Kulldorff (1997), Communications in Statistics: Theory and Methods 26:1481–149
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from scanlab.arrays import Array, Bools, Floats, Ints
-from scanlab.kernels.likelihood import Adjustment
+from scanlab.kernels.likelihood import TIE, Adjustment
 from scanlab.kernels.statistics.single import best_zone, fill_scores
 from scanlab.kernels.walk.walk import data_sets
 from scanlab.methods.protocol.keys import WindowKeys
@@ -20,11 +20,17 @@ from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.methods.search.adjustments import UNADJUSTED, llr_needed
 from scanlab.methods.search.search import Search
+from scanlab.methods.search.ties import ranked
 from scanlab.schema import Number, given_keys
 
 
 class ScanKeys(WindowKeys):
     eccentricity_penalty: Annotated[Number, Field(ge=0, le=100)] = 0.5
+    conventions: Literal["scanlab", "satscan"] = "scanlab"
+
+    @property
+    def as_satscan(self) -> bool:
+        return self.conventions == "satscan"
 
 
 class Scan(Method):
@@ -39,6 +45,8 @@ class Scan(Method):
         super().check(options)
         if "eccentricity_penalty" in given_keys(options) and options.window != "elliptic":
             raise ValueError("eccentricity_penalty applies only to window = 'elliptic'.")
+        if options.as_satscan and not (options.has_circles or options.window == "elliptic"):
+            raise ValueError("conventions = 'satscan' applies only to circles and ellipses.")
 
     @cached_property
     def adjustment(self) -> Adjustment:
@@ -113,4 +121,13 @@ class Scan(Method):
             step, score = best_zone(zones.tree, model, self.adjustment, allowed, *data)
             if step < 0:
                 return
+            if self.options.as_satscan:
+                step = self._first_of_equals(
+                    np.flatnonzero(allowed & (self.scores(counts) >= score - TIE))
+                )
             yield Cluster(score, zones.members(np.array([step]))[0], zones.centre(step))
+
+    def _first_of_equals(self, steps: Ints) -> int:
+        zones, ids = self.setting.zones, self.setting.map.ids
+        centres = np.array([ids[zones.centre(step)] for step in steps.tolist()])
+        return int(steps[ranked(np.zeros(steps.size), zones.size[steps], centres)[0]])

@@ -1,0 +1,121 @@
+"""Reads a table's numbers, drops its sums, and adds up its strata or persons by region."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scanlab.arrays import Array, Bools, Floats, Ints
+from scanlab.errors import InputError, listing
+from scanlab.maps.formats.ids import ids_in
+from scanlab.maps.formats.keys import AMOUNT_ROLES
+from scanlab.maps.formats.persons import is_case
+from scanlab.maps.formats.places import axes_of
+from scanlab.maps.formats.sheets import Sheet
+from scanlab.maps.formats.strata import merged_rows, standardised
+from scanlab.maps.formats.sums import TOTAL, without_sums
+from scanlab.readers.numbers import legible, numbers
+from scanlab.readers.omissions import leave_out
+
+
+@dataclass(frozen=True)
+class Amounts:
+    sheet: Sheet  # without the columns that proved unfit
+    fields: dict[str, Any]  # by region: ids, and what each column gives
+    first_rows: Ints  # [region]
+    has_controls: bool
+    unfit: dict[str, str]
+
+
+def placed_rows(sheet: Sheet) -> Bools:
+    if axes := axes_of(sheet):
+        return legible(sheet.columns[axes[0]]) & legible(sheet.columns[axes[1]])
+    if not sheet.has_geometry:
+        return np.ones(len(sheet.frame), bool)
+    return ~np.asarray(sheet.frame.geometry.isna() | sheet.frame.geometry.is_empty)
+
+
+def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amounts:
+    rows = np.arange(ids.size)
+    if totals := [row for row in np.flatnonzero(~placed) if TOTAL.fullmatch(ids[row])]:
+        leave_out(f"{listing(ids[totals])}, which is a total and has no place")
+        rows = np.delete(rows, totals)
+        sheet, ids, placed = sheet.only(rows), ids[rows], placed[rows]
+    values, gaps = _values(sheet, ids, placed, persons=persons)
+    strata = [ids_in(column) for column in sheet.strata]
+    if not persons:
+        whole = {role: each for role, each in values.items() if not np.any(gaps.get(role, False))}
+        kept = without_sums(ids, strata, whole, placed, sheet.keys.sums)
+        sheet, rows, ids, strata = (
+            sheet.only(kept),
+            rows[kept],
+            ids[kept],
+            [s[kept] for s in strata],
+        )
+        values = {role: each[kept] for role, each in values.items()}
+        gaps = {role: each[kept] for role, each in gaps.items()}
+    if "" in ids:
+        raise InputError(f"data row {rows[ids == ''][0] + 1} has no id.")
+    problems = {role: _problem(sheet, role, ids, gap) for role, gap in gaps.items() if gap.any()}
+    for axis in (axis for axis in axes_of(sheet) if axis in problems):
+        raise InputError(problems[axis])
+    fields = {"ids": tuple(ids)} | {r: each for r, each in values.items() if r not in problems}
+    if "group" in sheet.columns:
+        fields["group"] = tuple(ids_in(sheet.columns["group"]))
+    if strata and (sheet.has_baseline or persons):
+        fields = standardised(fields, list(zip(*strata, strict=True)))
+    if strata or persons:
+        fields, rows = merged_rows(fields), rows[~pd.Series(ids).duplicated().to_numpy()]
+    # A column of words was never meant for this part.
+    unfit = {role: problem for role, problem in problems.items() if not gaps[role].all()}
+    leave_out(*(f"column {sheet.columns[role].name!r}, which has gaps" for role in unfit))
+    has_controls = persons or "controls" in sheet.columns
+    return Amounts(sheet.without(problems), fields, rows, has_controls, unfit)
+
+
+def _values(
+    sheet: Sheet, ids: Array, placed: Bools, *, persons: bool
+) -> tuple[dict[str, Floats], dict[str, Bools]]:
+    """Also where cells are illegible, in those columns that can wait to be refused.
+
+    A sum may have no place. And a guessed column may never be needed.
+    """
+    roles = [r for r in (*axes_of(sheet), *AMOUNT_ROLES, "area") if r in sheet.columns]
+    columns = {role: sheet.columns[role] for role in roles if not (persons and role == "cases")}
+    spare = {"area"}
+    if columns.keys() & {"population", "expected"} and not sheet.strata:
+        spare.add("cases")
+    gaps = {
+        r: ~legible(columns[r]) for r in sorted(spare & columns.keys() - sheet.keys.named.keys())
+    }
+    gaps |= dict.fromkeys(axes_of(sheet), ~placed)
+    columns |= {r: columns[r].astype(object).mask(gap, 0) for r, gap in gaps.items() if gap.any()}
+    values = numbers(columns, ids, sheet.keys.decimal, sheet.delimiter)
+    if persons:
+        status = is_case(sheet.columns["cases"])
+        assert status is not None
+        for row in np.flatnonzero(np.isnan(status))[:1]:
+            column = sheet.columns["cases"]
+            raise InputError(
+                f"column {column.name!r} holds {column.iloc[row]!r} in data row {row + 1:,}, which "
+                "marks neither a case nor a control."
+            )
+        values |= {"cases": status, "population": np.ones(ids.size)}
+    elif "controls" in values:
+        if "cases" not in values:
+            raise sheet.lacking("has controls, but no 'cases'", "Name the column with `cases`.")
+        if (wrong := ~(values["controls"] >= 0)).any():
+            raise InputError(f"controls is negative or missing in region {listing(ids[wrong])}.")
+        values["population"] = values.pop("controls") + values["cases"]
+    return values, gaps
+
+
+def _problem(sheet: Sheet, role: str, ids: Array, gap: Bools) -> str:
+    roles = axes_of(sheet) if role in axes_of(sheet) else [role]
+    try:
+        found = numbers({r: sheet.columns[r][gap] for r in roles}, ids[gap], sheet.keys.decimal)
+    except InputError as error:
+        return str(error)
+    role = next((r for r in roles if not np.isfinite(found[r]).all()), role)
+    return f"{role} is missing or infinite in region {listing(ids[gap])}."

@@ -1,0 +1,210 @@
+"""Finds rows that only add up others: a whole land, its provinces, both sexes, all ages.
+
+They are known by arithmetic, since their labels are in any language. A few regions may add up by
+chance. So a sum is left out where chance is no explanation, and otherwise the user is asked.
+"""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from scanlab.arrays import Array, Bools, Floats, Ints
+from scanlab.errors import InputError, listing, suggest
+from scanlab.readers.omissions import leave_out
+
+log = logging.getLogger(__name__)
+
+TOTAL = re.compile(r"(grand |overall )?(totals?|sum|all|gesamt|summe)\W*", re.I)
+_BEYOND_CHANCE = 8  # parts, whose people and cases both add up
+_WORTH_ASKING = 5  # parts, of which only the people add up
+_CASES_BEYOND_CHANCE = 10
+_MOST_LEVELS = 150  # of a covariate, among which runs are tried
+
+
+def without_sums(
+    ids: Array,
+    strata: Sequence[Array],
+    amounts: Mapping[str, Floats],
+    placed: Bools,
+    given: Sequence[str] | Literal[False] | None,
+) -> Bools:
+    """[row] which to keep. `given` are the ids and strata that are sums, if the user has said."""
+    if given is not None:
+        return _without_named(ids, strata, given or ())
+    people = next((amounts[r] for r in ("population", "expected") if r in amounts), None)
+    cases = amounts.get("cases")
+    values = np.column_stack([each for each in (people, cases) if each is not None] or [ids[:0]])
+    kept, dropped = np.ones(ids.size, bool), np.zeros(ids.size, bool)
+    if not (values.size and (values >= 0).all()):
+        return kept
+    for n, labels in enumerate(strata):
+        group = _codes([ids, *strata[:n], *strata[n + 1 :]])
+        while found := _sum_level(labels[kept], group[kept], values[kept]):
+            level, parts = found
+            in_level = labels == level
+            dropped |= in_level
+            kept &= ~(in_level & np.isin(group, group[kept & np.isin(labels, parts)]))
+            leave_out(f"the stratum {level!r}, which is the sum of {listing(parts, most=3)}")
+    region, names = pd.factorize(ids[kept]) if strata else (np.arange(ids.size), ids)
+    totals = np.column_stack([np.bincount(region, each) for each in values[kept].T]).astype(float)
+    has_place = np.bincount(region, placed[kept]) > 0
+    if (sums := _sum_regions(names, totals, has_place)).size:
+        kept[kept] = ~np.isin(region, sums)
+        leave_out(f"{listing(names[sums], most=4)}, as the sum of other regions")
+    if (kept & dropped).any():
+        raise InputError(
+            f"region {listing(dict.fromkeys(ids[kept & dropped]))} has only a stratum that is the "
+            "sum of others. Give its strata, or leave it out by naming both in `sums`."
+        )
+    for label in {each for labels in strata for each in set(labels[kept]) if TOTAL.fullmatch(each)}:
+        raise _question(f"the stratum {label!r} looks like a sum of others", [label])
+    return kept
+
+
+def _without_named(ids: Array, strata: Sequence[Array], names: Sequence[str]) -> Bools:
+    known = {label for labels in (ids, *strata) for label in set(labels)} if names else set()
+    for name in (name for name in names if name not in known):
+        raise InputError(f"sums: {name!r} is no id and no stratum. {suggest(name, known)}")
+    leave_out(*[f"the sums {listing(names)}"] * bool(names))
+    return np.asarray(~np.any([pd.Series(each).isin(names) for each in (ids, *strata)], axis=0))
+
+
+def _question(what: str, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{what}. If it is one, give the map `sums = {list(names)!r}`; and if not, `sums = false`."
+    )
+
+
+def _codes(columns: Sequence[Array]) -> Ints:
+    return np.asarray(pd.MultiIndex.from_arrays(columns).factorize()[0])
+
+
+def _sum_level(labels: Array, group: Ints, values: Floats) -> tuple[str, list[str]] | None:
+    """A level of a covariate that is the sum of others in each group of rows; and those others.
+
+    `values` are [row, amount]: people if there are any, and then cases.
+    """
+    level, names = pd.factorize(labels)
+    group = pd.factorize(group)[0]
+    if names.size < 3 or names.size * (group.max() + 1) > 20 * labels.size:
+        return None
+    table = np.zeros((names.size, group.max() + 1, values.shape[1]))
+    present = np.zeros(table.shape[:2], bool)
+    np.add.at(table, (level, group), values)
+    present[level, group] = True
+    for whole, parts in _likely_parts(table[:, present.sum(axis=0) > 1, 0].sum(axis=1)):
+        both = present[whole] & present[parts].any(axis=0)
+        own, added = table[whole, both], table[parts][:, both].sum(axis=0)
+        if not (both.any() and own.any()):
+            continue
+        # Populations are often rounded, part by part.
+        slack = 0.01 * own[:, 0] + (0 if own.shape[1] == 1 else 5 * len(parts))
+        if (np.abs(own - added)[:, 0] > slack).any():
+            continue
+        has_cases = own[:, -1].sum() >= _CASES_BEYOND_CHANCE
+        if np.allclose(own[:, -1], added[:, -1]) and (has_cases or TOTAL.fullmatch(names[whole])):
+            return names[whole], names[parts].tolist()
+        # Some cases may be in no stratum; and some agencies round each count at random.
+        ratio = (own[:, -1].sum() + 1) / (added[:, -1].sum() + 1)
+        is_blurred = ratio >= 0.9 and np.unique(own[:, 0]).size >= _BEYOND_CHANCE
+        if ratio <= 1.25 and (is_blurred or (own[:, -1] >= added[:, -1]).all()):
+            what = f"the stratum {names[whole]!r} may be the sum of {listing(names[parts], most=3)}"
+            raise _question(what, [names[whole]])
+    return None
+
+
+def _likely_parts(totals: Floats) -> Iterator[tuple[int, list[int]]]:
+    """Each level, the largest first, with sets of others whose totals are about its own."""
+    for whole in np.argsort(-totals, kind="stable").tolist():
+        others = [n for n in range(totals.size) if n != whole]
+        sets = [others]
+        if totals.size <= 10:
+            sets = [list(c) for k in range(len(others), 1, -1) for c in combinations(others, k)]
+        elif totals.size <= _MOST_LEVELS:
+            ends = np.r_[0, np.cumsum(totals[others])]
+            near = np.abs(ends - ends[:, None] - totals[whole]) <= 0.001 * totals[whole]
+            sets += [others[a:b] for a, b in np.argwhere(near) if b - a > 1]
+        yield from (
+            (whole, s) for s in sets if abs(totals[s].sum() - totals[whole]) <= 0.05 * totals[whole]
+        )
+
+
+def _sum_regions(names: Array, values: Floats, placed: Bools) -> Ints:
+    """The places of the regions that are sums."""
+    sums, excess = _adding_up(values)
+    named = names[sums].tolist()
+    if not placed[sums].any() or all(TOTAL.fullmatch(name) or not name for name in named):
+        return sums
+    parts = np.delete(values, sums, axis=0)
+    # Where only one amount is known, parts that are alike add up too easily to count.
+    has_both = values.shape[1] > 1 and parts[:, 1].any()
+    evidence = len(parts) if has_both else np.unique(parts[:, 0]).size
+    if excess == 0 and evidence >= _BEYOND_CHANCE:
+        return sums
+    # A whole may also hold some cases whose region is not known.
+    if (excess == 0 and has_both and len(parts) > 2) or (
+        0 <= excess <= 0.1 and evidence >= _WORTH_ASKING
+    ):
+        raise _question(f"region {listing(named)} may be a sum of others", named)
+    if excess == 0 and (has_both or len(parts) > 2):
+        log.warning(
+            "Region %s equals a sum of others. If it is one, name it in `sums`.", listing(named)
+        )
+    return sums[:0]
+
+
+def _adding_up(values: Floats) -> tuple[Ints, float]:
+    """The rows whose first amounts are sums; and by what share the whole's last is too large."""
+    rows = np.arange(len(values))
+    if rows.size < 3:
+        return rows[:0], 0
+    top = values[:, 0].argmax()
+    others = np.delete(rows, top)
+    for subtotals in (others[_subtotals(values[others])], rows[:0]):
+        added = values[np.setdiff1d(others, subtotals)].sum(axis=0)
+        if np.isclose(values[top, 0], added[0], rtol=1e-4, atol=0):
+            own, is_equal = (
+                values[top, -1],
+                values.shape[1] == 1 or np.isclose(values[top, -1], added[-1]),
+            )
+            return np.append(subtotals, top), 0 if is_equal else own / max(added[-1], 1e-9) - 1
+    return _subtotals(values), 0
+
+
+def _subtotals(values: Floats) -> Ints:
+    """Rows that head or end runs which they sum, if such runs fill the whole table."""
+    for order in (np.arange(len(values)), np.arange(len(values))[::-1]):
+        ends = np.cumsum(values[order], axis=0)
+        heads = _heads_of_runs(ends)
+        heads = heads if heads.size else _heads_listed_first(ends)
+        if 2 <= heads.size <= len(values) / 2.5:
+            return np.sort(order[heads])
+    return np.empty(0, np.int64)
+
+
+def _end_of_sum(ends: Floats, wanted: Floats) -> Ints:
+    """The last row at which the running sums are as wanted, or -1."""
+    row = np.searchsorted(ends[:, 0], wanted[..., 0] * (1 + 1e-9), "right") - 1
+    return np.where(np.isclose(ends[row], wanted, rtol=1e-9, atol=0).all(axis=-1), row, -1)
+
+
+def _heads_of_runs(ends: Floats) -> Ints:
+    heads, head = [], 0
+    while head < len(ends):
+        last = int(_end_of_sum(ends, 2 * ends[head] - (ends[head - 1] if head else 0)))
+        if last <= head:
+            return np.empty(0, np.int64)
+        heads.append(head)
+        head = last + 1
+    return np.array(heads, np.int64)
+
+
+def _heads_listed_first(ends: Floats) -> Ints:
+    count = int(_end_of_sum(ends, ends[-1] / 2)) + 1
+    fit = count and (_end_of_sum(ends, ends[:count] + ends[count - 1]) >= count).all()
+    return np.arange(count if fit else 0)

@@ -1,0 +1,122 @@
+"""Counts in one file, and places in another."""
+
+import re
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pyogrio
+import pytest
+
+import scanlab
+from scanlab import Map
+from tests.maps.land import (
+    BERNOULLI,
+    LAND,
+    POISSON,
+    assert_finds,
+    assert_is_the_land,
+    fields,
+    loaded,
+    saved,
+)
+from tests.maps.test_sums import split
+from tests.maps.test_tables import persons
+
+PLACES, COUNTS = LAND[["id", "longitude", "latitude"]], LAND[["id", "population", "cases"]][::-1]
+CODES = [f"07{n:03}" for n in range(10)]
+
+
+def joined(places, counts, **keys):
+    return loaded(saved(places, "p.csv"), counts=saved(counts, "c.csv"), **keys)
+
+
+def test_any_kind_of_places_takes_any_kind_of_counts():
+    points = geopandas.GeoSeries.from_xy(LAND.longitude, LAND.latitude, crs=4326)
+    geopandas.GeoDataFrame({"NAME": LAND.id, "POP": 1}, geometry=points).to_file("p.geojson")
+    pyogrio.write_dataframe(COUNTS, "c.dbf", driver="ESRI Shapefile")
+    COUNTS.to_excel("c.xlsx", index=False, startrow=1)
+    fields(LAND[["id", "latitude", "longitude"]], "p.geo")
+    assert_finds(POISSON, "p.geojson", counts="c.dbf")
+    assert_is_the_land(loaded("p.geo", coordinates="latlong", counts="c.xlsx"))
+    assert_is_the_land(
+        loaded(saved(PLACES), counts=saved(COUNTS, "c.txt", sep=";", encoding="utf-16"))
+    )
+
+
+def test_a_catalogue_map_takes_counts():
+    grid = {"name": "grid", "rows": 2, "columns": 2}
+    counts = saved(pd.DataFrame({"region": [4, 1], "Observed": [7, 2]}))
+    map = scanlab.Study(map=grid | {"counts": counts}, methods={"m": {}}).load_map()
+    assert map.cases.tolist() == [2, 0, 0, 7]
+
+
+@pytest.mark.parametrize("spelling", [int, float, "{}.0".format, "00{}".format])
+def test_ids_that_a_spreadsheet_has_changed_still_match(spelling):
+    changed = [spelling(code) for code in CODES]
+    assert_is_the_land(joined(PLACES.assign(id=CODES), COUNTS.assign(id=changed[::-1])), CODES)
+    map = joined(PLACES.assign(id=changed), COUNTS.assign(id=CODES[::-1]))
+    assert_is_the_land(map, [str(each) for each in changed])
+
+
+def test_the_columns_that_match_are_found_and_row_numbers_are_not():
+    places = PLACES.rename(columns={"id": "NAME"}).assign(id=range(1, 11))
+    counts = COUNTS.rename(columns={"id": "Town"}).assign(id=range(1, 11))
+    assert_is_the_land(joined(places, counts.assign(Town=counts.Town.str.upper())))
+    assert joined(places, counts, id="id").cases.tolist() == LAND.cases[::-1].tolist()
+    named = counts.rename(columns={"cases": "Ill"})
+    assert_is_the_land(joined(places, named, id="NAME", counts_id="Town", cases="Ill"))
+
+
+def test_what_matches_nothing_is_counted_and_shown(caplog):
+    Path("n.txt").write_text("Fen Gault\nGault Heath\nHeath Isle\n")
+    map = joined(PLACES, COUNTS.replace("Gault", "Galt"), adjacency="n.txt")
+    assert map.ids == tuple(LAND.id.drop(1))
+    assert [map.ids_at(pair) for pair in map.adjacency] == [["Heath", "Isle"]]
+    assert caplog.messages == [
+        "Left out: 1 id of c.csv with no place ('Galt'), with 26 cases; "
+        "1 place that c.csv lacks ('Gault')."
+    ]
+
+
+def test_a_place_that_only_lacks_cases_is_kept():
+    map = joined(LAND.drop(columns="cases"), LAND[["id", "cases"]][:2])
+    assert map.cases.tolist() == [19, 26] + [0] * 8
+    assert "no cases are taken to be in 8 places" in map.reading.sources[1]
+
+
+def test_strata_sums_and_persons_are_joined(caplog):
+    by_sex = split(LAND, "sex", "FM", "Both")
+    total = pd.DataFrame([{"id": "", "sex": "", "population": "Not applicable", "cases": 266}])
+    map = joined(PLACES, pd.concat([by_sex[["sex", *COUNTS]], total]), strata="sex")
+    assert_is_the_land(map)
+    assert map.expected == pytest.approx(Map.from_frame(by_sex, strata="sex").expected)
+    assert "which is the sum of the others" in caplog.text
+    rows = persons()[["id", "case"]].rename(columns={"id": "town"}).assign(id=range(53000))
+    assert_finds(BERNOULLI, saved(LAND.assign(population=9)), counts=saved(rows, "c.csv"))
+
+
+@pytest.mark.parametrize(
+    ("places", "counts", "message"),
+    [
+        (PLACES, COUNTS.assign(id=CODES), "none of its ids, such as '07000'.*`counts_id`"),
+        (
+            PLACES.assign(id=["01", "001", *CODES[2:]]),
+            COUNTS.assign(id=[1, *CODES[1:]]),
+            "could be any",
+        ),
+        (
+            PLACES.assign(id=CODES),
+            COUNTS.assign(id=["7001", *CODES[1:]]),
+            "both '07001' and '7001'",
+        ),
+        (PLACES, pd.concat([COUNTS, COUNTS]), "repeated id.*`strata`"),
+        (PLACES, COUNTS[["id", "cases"]], "needs a 'population'"),
+        (LAND, COUNTS[["id"]].assign(rate=0.5), "no counts among"),
+        (PLACES, COUNTS.replace(26, "Suppressed"), "'Gault' holds 'Suppressed'"),
+    ],
+)
+def test_what_cannot_be_joined_is_refused(cli, places, counts, message):
+    code, _, errors = cli("detect", saved(places), "--set", f"map.counts={saved(counts, 'c.csv')}")
+    assert code == 2
+    assert re.search(message, errors)

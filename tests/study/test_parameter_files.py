@@ -1,0 +1,173 @@
+"""SaTScan's parameter files. The clusters are those that SaTScan 10.3.2 gave for these inputs."""
+
+import json
+from pathlib import Path
+
+import geopandas
+import pytest
+
+import scanlab
+from scanlab import InputError
+
+USUAL = {
+    "CaseFile": r"C:\Users\me\Data\ILL.csv",
+    "PopulationFile": "%EXTDATA%/in/people",
+    "ControlFile": "well.txt",
+    "CoordinatesFile": "/home/me/places.txt",
+    "CaseFile-SourceDelimiter": ",",
+    "CaseFile-SourceSkip": 1,
+    "CaseFile-SourceFirstRowHeader": "y",
+    "CaseFile-SourceFieldMap": "2,oneCount,4,1",
+    "CoordinatesType": 0,
+    "PrecisionCaseTimes": 3,
+    "StartDate": "2005/1/1",
+    "EndDate": "2006/12/31",
+    "StudyPeriodCheckType": 1,
+    "MonteCarloReps": 999,
+}
+
+
+@pytest.fixture(autouse=True)
+def _inputs(tmp_path, monkeypatch):
+    """Thirty places, scattered or on a lattice, with two age groups and two censuses."""
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    ids = range(1, 31)
+    x, y = [n * n * 37 % 101 / 20 for n in ids], [50 + n * n * n * 11 % 103 / 30 for n in ids]
+    files = {
+        "places.txt": [f"{n} {x[n - 1]} {y[n - 1]}" for n in ids],
+        "globe.txt": [f"{n} {y[n - 1]} {x[n - 1]}" for n in ids],
+        "lattice.txt": [f"{n} {n % 6} {n // 6}" for n in ids],
+        "well.txt": [f"{n} {40 + n % 7} 2006/1/1" for n in ids],
+        "in/people": [
+            f"{n} {when} {300 + n * (step + len(age)) * 53 % 400} {age}"
+            for n in ids
+            for step, when in enumerate(["2005/3/1", "2008"])
+            for age in ("young", "old")
+            if n % 11 or not step
+        ],
+        "ill.csv": ["A list of cases", "age,place,note,day"]
+        + [
+            f'{"old" if k % 3 else "young"},{n},"a, b",0{5 + k % 5 // 2}/{1 + k % 12}/9'
+            for n in ids
+            for k in range(4 + n * n % 5 + 22 * (n % 7 == 3) + 9 * (n % 7 == 4))
+        ],
+    }
+    for name, lines in files.items():
+        Path(name).write_text("\n".join(lines) + "\n")
+    points = geopandas.GeoSeries.from_xy(x, y, crs=4326)
+    geopandas.GeoDataFrame({"id": ids}, geometry=points).to_file("points.shp")
+
+
+def written(encoding="utf-8", **changes):
+    lines = [f";a comment\n{key}={value}" for key, value in (USUAL | changes).items()]
+    Path("run.prm").write_text("\n".join(["[Input]", *lines, ""]), encoding, newline="\r\n")
+    return "run.prm"
+
+
+def clusters(file):
+    found = scanlab.detect(scanlab.Study.from_file(file), progress=False)[:3]
+    return [
+        (" ".join(sorted(row.regions, key=int)), pytest.approx(row.statistic, abs=2e-6))
+        for row in found.itertuples()
+    ]
+
+
+GLOBE = {"CoordinatesType": 1, "CoordinatesFile": "globe.txt"}
+SHAPES = {"CoordinatesFile": "points.shp", "CoordinatesFile-SourceType": 2}
+SETTINGS = {
+    "plain": {},
+    "lattice": {"CoordinatesFile": "lattice.txt"},
+    "bernoulli": {"ModelType": 1, "ScanAreas": 3, "MaxSpatialSizeInPopulationAtRisk": 20},
+    "radius": GLOBE
+    | {"UseDistanceFromCenterOption": "y", "MaxSpatialSizeInDistanceFromCenter": 60},
+    "shapefile": GLOBE | SHAPES | {"CoordinatesFile-SourceFieldMap": "1,shapeX,shapeY"},
+    "ellipses": {"SpatialWindowShapeType": 1, "NonCompactnessPenalty": 1},
+    "iterative": {"IterativeScan": "y", "IterativeScanMaxIterations": 3},
+    "least": {"MinimumCasesInHighRateClusters": 30},
+}
+SATSCANS = {
+    "plain": [("4 9 10 17 18", 11.529838), ("3", 10.306496), ("24", 6.829188)],
+    "lattice": [("3 4 5 10 11 17", 23.145428), ("18 24", 8.689153)],
+    "bernoulli": [("4 9 10 17 18", 10.118004), ("3", 7.669129), ("8 15 20 21 26 30", 6.757611)],
+    "radius": [("4 17 18", 11.830232), ("3", 10.306496), ("24", 6.829188)],
+    "shapefile": [("2 3 4 7 8 9 10 12 13 17 18 25", 13.224681), ("24", 6.829188), ("11", 3.072202)],
+    "ellipses": [("2 3 4 8 9 10 17 18", 17.976757), ("11", 3.072202), ("24 27", 2.535652)],
+    "iterative": [("4 9 10 17 18", 11.529838), ("3", 13.260564), ("24", 10.937137)],
+    "least": [("4 9 10 17 18", 11.529838), ("2 3", 5.268952), ("5 11 19 22 24 28", 1.046672)],
+}
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_the_clusters_are_satscans(name):
+    assert clusters(written(**SETTINGS[name])) == SATSCANS[name]
+
+
+def test_a_file_may_be_saved_in_any_way():
+    file = Path(written("utf-16"))
+    file.write_text(file.read_text("utf-16").lower().replace("=", " = "), "utf-16")
+    assert clusters(file) == SATSCANS["plain"]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "AnalysisType=3",
+        "ModelType=4",
+        "UseGridFile=y",
+        "UseNeighborsFile=y",
+        "UseLocationsNetworkFile=y",
+        "UseMaxCirclePopulationFileOption=y",
+        "UseAdjustmentsByRRFile=y",
+        "UseReportOnlySmallerClusters=y",
+        "IsotonicScan=1",
+        "MultipleCoordinatesType=1",
+        "CriteriaForReportingSecondaryClusters=1",
+        "CaseFile2=more.cas",
+        "RiskLimitHighClusters=y",
+        "MinimumCasesInLowRateClusters=3",
+        "ScanAreas=7",
+        "CaseFile=lost.cas",
+        "CaseFile-SourceFieldMap=0,1",
+        "UseTheForce=y",
+    ],
+)
+def test_what_would_change_the_answer_is_refused_by_name(cli, key):
+    name, value = key.split("=")
+    changes = {"ScanAreas": 3, "RiskThresholdHighClusters": 2, name: value}
+    code, _, errors = cli("detect", written(**changes))
+    assert code == 2
+    assert name in errors
+
+
+def test_what_is_switched_off_may_hold_anything(caplog):
+    idle = [
+        "GridFile",
+        "EllipseShapes",
+        "MaxSpatialSizeInDistanceFromCenter",
+        "TimeTrendPercentage",
+    ]
+    file = written(ReportGiniClusters="y", **dict.fromkeys(idle, "?"))
+    assert clusters(file) == SATSCANS["plain"]
+    assert "ReportGiniClusters=y: only the hierarchical" in caplog.text
+
+
+def test_ids_with_no_place_are_refused_unless_the_file_allows_them(caplog):
+    with Path("ill.csv").open("a") as file:
+        file.write("old,99,,05/5/5\n")
+    with pytest.raises(InputError, match="'99' is not on the map"):
+        clusters(written())
+    assert clusters(written(GeographicalCoordinatesCheckType=1)) == SATSCANS["plain"]
+    assert "1 id with no place ('99'), with 1 case" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["plain", "bernoulli"])
+def test_a_study_made_from_one_repeats_it_and_runs(cli, client, name):
+    assert cli("new", "power/s.toml", "--from", written(**SETTINGS[name]))[0] == 0
+    assert clusters("power/s.toml") == SATSCANS[name]
+    study = scanlab.Study.from_file("power/s.toml", overrides={"replicates": 200})
+    power = scanlab.run(study, "s.zarr", client, progress=False).table("power")
+    observed = json.loads(cli("detect", "run.prm", "--format=json")[1])[0]
+    assert set(power.cases) == {study.load_map().cases.sum()}
+    assert power.estimate.iloc[-1] > 0.9
+    assert observed["p_value"] == 0.001
