@@ -22,7 +22,7 @@ _COUNTS = ("population", "cases", "controls")
 _ANGLES = ("longitude", "latitude")
 _PATTERNS = {
     mark: re.compile(
-        rf"""[+-]?
+        rf"""[+-]? (?!.*[{other}].*[eE])  # no groups go with an exponent
         ( ( \d+ | [1-9]\d{{0,2}} ([ '{other}]\d{{3}})+ | \d\d? ([{other}]\d\d)+ [{other}]\d{{3}} )
           ([{mark}]\d*)?  # after plain digits, groups of three, or the groups of India
         | [{mark}]\d+ )

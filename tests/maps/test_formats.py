@@ -37,6 +37,7 @@ def assert_is_clean(map):
         table(";", continental),
         table("\t", continental).encode("utf-16"),
         table("|"),
+        table().replace("12000", "1.200E+04"),
         table(",", '"{:,}"'.format),
         table(";", lambda value: f"{value:,}".replace(",", "\u202f").replace("-", "−")),
         table(";", lambda value: f"{value:,}".replace(",", "'")),

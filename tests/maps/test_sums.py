@@ -84,6 +84,7 @@ WHOLE, UP, DOWN = sum_of(LAND, "Land"), sum_of(NORTH, "Up"), sum_of(SOUTH, "Down
         [UP, NORTH, DOWN, SOUTH],
         [NORTH, UP, SOUTH, DOWN, WHOLE],
         [WHOLE, UP, DOWN, LAND],
+        [WHOLE, LAND, sum_of(pd.concat([WHOLE, LAND]), "Total")],
     ],
 )
 def test_regions_that_sum_others(caplog, parts):

@@ -99,9 +99,9 @@ class Rows:
         return without_notes(lines[first:], lines[first], self.path) if lines else []
 
     def _is_row(self, line: Line) -> bool:
-        fields = line.fields[1 : self._numeric + 1]
+        fields = line.fields[: self._numeric + 1]
         is_cut = any(each.endswith((",", ";")) for each in fields)  # at the space after a comma
-        return len(fields) == self._numeric and is_number(fields[-1]) and not is_cut
+        return len(fields) > self._numeric and is_number(fields[-1]) and not is_cut
 
     def _fitting(self, text: str, delimiter: str) -> int:
         """The most lines that it parts into like rows."""

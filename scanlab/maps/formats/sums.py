@@ -42,6 +42,10 @@ def without_sums(
     kept, dropped = np.ones(ids.size, bool), np.zeros(ids.size, bool)
     if not (values.size and (values >= 0).all()):
         return kept
+    top = values[:, 0].argmax()
+    if strata and TOTAL.fullmatch(ids[top]) and np.isclose(2 * values[top, 0], values[:, 0].sum()):
+        kept[top] = False
+        leave_out(f"{ids[top]!r}, as the sum of all other rows")
     for n, labels in enumerate(strata):
         group = _codes([ids, *strata[:n], *strata[n + 1 :]])
         while found := _sum_level(labels[kept], group[kept], values[kept]):
@@ -50,10 +54,12 @@ def without_sums(
             dropped |= in_level
             kept &= ~(in_level & np.isin(group, group[kept & np.isin(labels, parts)]))
             leave_out(f"the stratum {level!r}, which is the sum of {listing(parts, most=3)}")
-    region, names = pd.factorize(ids[kept]) if strata else (np.arange(ids.size), ids)
-    totals = np.column_stack([np.bincount(region, each) for each in values[kept].T]).astype(float)
-    has_place = np.bincount(region, placed[kept]) > 0
-    if (sums := _sum_regions(names, totals, has_place)).size:
+    while True:  # a spreadsheet's total may count a whole that is already there
+        region, names = pd.factorize(ids[kept]) if strata else (np.arange(kept.sum()), ids[kept])
+        totals = np.column_stack([np.bincount(region, each) for each in values[kept].T])
+        sums = _sum_regions(names, totals.astype(float), np.bincount(region, placed[kept]) > 0)
+        if not sums.size:
+            break
         kept[kept] = ~np.isin(region, sums)
         leave_out(f"{listing(names[sums], most=4)}, as the sum of other regions")
     if (kept & dropped).any():
@@ -99,8 +105,9 @@ def _sum_level(labels: Array, group: Ints, values: Floats) -> tuple[str, list[st
     present[level, group] = True
     for whole, parts in _likely_parts(table[:, present.sum(axis=0) > 1, 0].sum(axis=1)):
         both = present[whole] & present[parts].any(axis=0)
+        parts = [part for part in parts if present[part, both].any()]
         own, added = table[whole, both], table[parts][:, both].sum(axis=0)
-        if not (both.any() and own.any()):
+        if not own.any() or present[parts][:, both].sum(axis=0).max() < 2:
             continue
         # Populations are often rounded, part by part.
         slack = 0.01 * own[:, 0] + (0 if own.shape[1] == 1 else 5 * len(parts))
