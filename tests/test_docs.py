@@ -50,7 +50,7 @@ def test_the_examples_run(page, tmp_path):
             scanlab.Study(**{"map": {"name": "grid"}, "methods": {"a": {}}} | tomllib.loads(text))
         elif remark == "not-run":
             assert subprocess.run(["bash", "-nc", text]).returncode == 0
-        else:
+        elif language != "text":  # which shows output
             options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "text": True}
             done = subprocess.run([*programs[language], text], capture_output=True, **options)
             assert done.returncode == 0, done.stderr

@@ -18,8 +18,9 @@ def main() -> None:
     log.addHandler(logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)
     log.propagate = False
-    # Dask's client logs a traceback for what is then reported in a sentence.
-    logging.getLogger("distributed.client").disabled = True
+    # Dask's client and its stream log a traceback for what is then reported in a sentence.
+    for name in ("distributed.client", "distributed.batched"):
+        logging.getLogger(name).disabled = True
     # No kernel calls BLAS, whose idle threads only cost processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes a million lasting objects, and searching them finds no garbage.

@@ -231,7 +231,9 @@ def test_a_damaged_chunk_is_found_left_out_and_recomputed(
 def test_a_damaged_map_or_manifest_is_restored(finished, cli, assert_resumes, pattern, damage):
     DAMAGE[damage](next(finished.glob(pattern)))
     assert cli("status", finished, "--verify")[0] == 1
-    assert cli("table", finished, "power")[:2] == (1, "")
+    # Of the zones, only a measure of location has need.
+    measure = "accuracy" if "parent" in pattern else "power"
+    assert cli("table", finished, measure)[:2] == (1, "")
     assert_resumes(finished)
     assert cli("status", finished, "--verify")[0] == 0
 
