@@ -131,6 +131,10 @@ class NamesFile:
     path_in: Callable[[str], str | None] = str
 
 
+class OneValue:
+    """Marks a key whose list is its value, and so no sweep."""
+
+
 def file_named(table: type[Table], key: str, value: Any) -> str | None:
     """The path with which the value of a table's key begins, if it does."""
     marks = table.model_fields[key].metadata if key in table.model_fields else ()

@@ -21,7 +21,6 @@ from scanlab.execution.runner import execute_here
 from scanlab.maps.catalogue.downloads import on_disk
 from scanlab.maps.catalogue.registry import CATALOGUE
 from scanlab.methods.options import MethodOptions, method_class
-from scanlab.methods.registry import STATISTICS
 from scanlab.study.map_source import MapSource
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import build_method
@@ -29,7 +28,22 @@ from scanlab.study.plan import build_method
 # Statistical tests allow this many standard errors: a chance of 6e-5 for each comparison.
 Z = 4.0
 SCANLAB = [sys.executable, "-m", "scanlab"]
-OVER_CIRCLES = [name for name in STATISTICS if name != "restricted"]
+OVER_CIRCLES = ["scan", "penalized", "walr", "walrs", "blass", "glass"]
+OTHER_TESTS = {
+    name: {"statistic": name.removesuffix("-r")} | keys
+    for name, keys in {
+        "expectation": {"expected_total": 200},
+        "turnbull": {"window_population": 150},
+        "besag-newell": {"window_cases": 12},
+        "besag-newell-r": {"window_cases": 12, "form": "global"},
+        "cuzick-edwards": {"window_population": 150},
+        "tango": {"scale": 0.3},
+        "meet": {},
+        "moran": {},
+        "whittemore": {},
+    }.items()
+}
+TOTALS = [0, 1, 6, 30, 30, 31, 200, 5000, 70_000]
 
 
 def random_map(rng, regions=None):
@@ -50,6 +64,36 @@ def random_map(rng, regions=None):
         area=rng.uniform(0.5, 3, regions),
         adjacency=pairs[rng.random(len(pairs)) < 0.4],
     )
+
+
+def random_counts(rng, map, totals):
+    """Some null, some with strong or weak clusters, and one exactly at expectation."""
+    rows = []
+    for total in totals:
+        risks = np.exp(rng.normal(0, rng.choice([0, 0.02, 1]), len(map)))
+        rows.append(rng.multinomial(total, map.baseline * risks / (map.baseline @ risks)))
+    return np.array([*rows, map.baseline.astype(int)])
+
+
+def problem(seed):
+    """A map, a model, and data sets that the model allows."""
+    rng = np.random.default_rng([2, seed])
+    map = random_map(rng)
+    model = {"direction": ["both", "high", "low"][seed % 3], "min_cases": 2 * (seed % 6 == 1)}
+    if seed % 4 == 3:
+        people = map.baseline.astype(int)
+        totals = [min(total, people.sum()) for total in TOTALS]
+        counts = np.array([rng.multivariate_hypergeometric(people, total) for total in totals])
+        return map, model | {"model": "bernoulli"}, model | {"bernoulli": True}, counts
+    return map, model, model, random_counts(rng, map, TOTALS)
+
+
+def shuffled(map):
+    """The same map with its rows in another order, and that order."""
+    order = np.random.default_rng(0).permutation(len(map))
+    columns = {name: getattr(map, name)[order] for name in ("x", "y", "population", "cases")}
+    pairs = np.argsort(order)[map.adjacency]
+    return scanlab.Map(ids=tuple(map.ids_at(order)), adjacency=pairs, **columns), order
 
 
 def make_method(map, model="poisson", calibration=None, **keys):

@@ -21,7 +21,7 @@ def main() -> None:
     # Dask's client and its stream log a traceback for what is then reported in a sentence.
     for name in ("distributed.client", "distributed.batched"):
         logging.getLogger(name).disabled = True
-    # No kernel calls BLAS, whose idle threads only cost processor time.
+    # Each worker has one core, and BLAS's idle threads only cost processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes a million lasting objects, and searching them finds no garbage.
     gc.set_threshold(50_000)

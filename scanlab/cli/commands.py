@@ -280,12 +280,15 @@ def reproduce(
 
 @app.command()
 def fetch(
-    maps: Annotated[list[str] | None, Argument(help="Catalogue maps. By default all.")] = None,
+    maps: Annotated[
+        list[str] | None,
+        Argument(help="Maps, benchmark:NAME, or benchmark for all its sets. By default all maps."),
+    ] = None,
     to: Annotated[
         Path | None, Option(help="A folder to carry away and name in SCANLAB_DATA.")
     ] = None,
 ) -> None:
-    """Download catalogue maps for offline use."""
+    """Download catalogue maps and data sets for offline use."""
     from scanlab.maps.catalogue import registry as catalogue
 
     for path in catalogue.fetch(maps or catalogue.CATALOGUE, to):
@@ -294,7 +297,7 @@ def fetch(
 
 @app.command("list")
 def list_command() -> None:
-    """List bundled studies, maps, cluster configs, generators, statistics and measures."""
+    """List bundled studies, maps, data sets, cluster configs, generators, methods and measures."""
     from scanlab.papers.printed import PAPERS, load_printed
     from scanlab.report.inventory import inventory
 

@@ -64,7 +64,7 @@ def simulate(
         kept["total"] = counts.sum(axis=1)
     if truths := [packed(each.truth) for each in drawn if each.truth is not None]:
         kept["truth"] = np.concatenate(truths)
-    found = team.apply(Sample(counts, scenario.seed, scenario.stream, first))
+    found = team.apply(Sample(counts, scenario.seed, scenario.stream, first, scenario.cases))
     return [
         {name: v[wanted.start - first :] for name, v in (kept | each).items()} for each in found
     ]

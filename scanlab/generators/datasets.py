@@ -1,10 +1,14 @@
-"""Data sets that a user supplies in place of simulation. Any clusters only describe them."""
+"""Data sets of the user's or of the public benchmark, in place of simulation.
+
+Any clusters only describe them.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 from pydantic import field_validator
 
+from scanlab.arrays import Ints
 from scanlab.errors import InputError
 from scanlab.generators.dataset_files import read_datasets
 from scanlab.generators.generator import (
@@ -17,12 +21,17 @@ from scanlab.generators.generator import (
     stated_designs,
 )
 from scanlab.generators.keys import RANDOM, ClusterKeys, InMemory, Source, names_files
+from scanlab.maps.catalogue import benchmark
 from scanlab.maps.map import Map
 from scanlab.schema import NamesFile, Swept
 
 
+def _own_file(text: str) -> str | None:
+    return text if benchmark.named(text) is None else None
+
+
 class DatasetsKeys(ClusterKeys):
-    datasets: Annotated[Swept[Source] | None, NamesFile()] = None
+    datasets: Annotated[Swept[Source] | None, NamesFile(_own_file)] = None
 
     @field_validator("datasets", mode="before")
     @classmethod
@@ -51,14 +60,22 @@ class Datasets(Generator):
     def designs(cls, keys: DatasetsKeys, steps: Iterable[Step], ground: Ground) -> Iterator[Design]:
         read: dict[Any, dict[str, Any]] = {}
         sources: dict[str, Any] = {}
+        truths: dict[Any, Ints] = {}
         for step in steps:
             if (source := step["datasets"]) not in read:
-                counts = read_datasets(source, ground.map, bernoulli=ground.bernoulli)
+                given = source
+                if (name := benchmark.named(source)) is not None:
+                    values, truths[source] = benchmark.load(name, ground.map)
+                    given = InMemory(values)
+                counts = read_datasets(given, ground.map, bernoulli=ground.bernoulli)
                 stored = Input.of("counts", ("replicate", "region"), counts)
                 read[source] = {"input": stored, "totals": counts.sum(axis=1)}
                 if (twin := sources.setdefault(stored.key, source)) != source:
                     raise InputError(f"datasets: {source} holds the same data sets as {twin}.")
-            yield from stated_designs(keys, step, ground.placer, **read[source])
+            described = keys
+            if source in truths and not (keys.place or keys.clusters):
+                described = keys.model_copy(update={"regions": ground.map.ids_at(truths[source])})
+            yield from stated_designs(described, step, ground.placer, **read[source])
 
     def draw(self, replicates: range) -> Drawn:
         assert self.input is not None

@@ -98,3 +98,15 @@ def maxima_over_members(
         above, here, copy = path[size - 1], path[size], out[row]
         for column in range(added.size):
             here[column] = copy[column] = max(above[column], added[column])
+
+
+@kernel
+def keep_disjoint(region: Ints, parent: Ints, steps: Ints, covered: Bools, kept: Bools) -> None:
+    """kept[i] = whether the zone at steps[i] overlaps no earlier one that is kept."""
+    for place in range(steps.size):
+        step = steps[place]
+        while step >= 0 and not covered[region[step]]:
+            step = parent[step]
+        kept[place], step = step < 0, steps[place]
+        while kept[place] and step >= 0:
+            covered[region[step]], step = True, parent[step]

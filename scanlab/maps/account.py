@@ -27,4 +27,5 @@ def _system(map: Regions) -> str:
     from pyproj import CRS
 
     crs = CRS(map.crs)
-    return f"flat, in {crs.name}, with the {crs.axis_info[0].unit_name} as the unit of distance"
+    named = "" if crs.name == "unknown" else f" in {crs.name},"
+    return f"flat,{named} with the {crs.axis_info[0].unit_name} as the unit of distance"

@@ -39,6 +39,9 @@ def analysis(method: Method, role: Role) -> Analysis:
             method.most_likely, method.variables, 1, method.seconds, method.pools_scenarios
         )
     nested = ("p_value", "nested_null") if options.is_nested else ()
-    scans = ranks * _ONE_AT_A_TIME + (ranks - 1) * (options.nested_replicates or 0)
+    # A method without zones gains little from taking many data sets at once.
+    alone = _ONE_AT_A_TIME if "parent" in method.setting.prepared else 2
+    nulls = 0 if options.secondary == "gini" else ranks - 1
+    scans = ranks * alone + nulls * (options.nested_replicates or 0)
     variables = ("statistic", "members", *nested)
     return Analysis(Ranker(method).outcomes, variables, ranks, scans * method.seconds + 1e-4)

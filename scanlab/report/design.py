@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from scanlab.arrays import Bools
 from scanlab.errors import InputError, listing
+from scanlab.methods.options import method_class
 from scanlab.report.listings import shortened
 from scanlab.report.map_figures import cluster_maps, risk_maps
 from scanlab.report.page import Listing, Picture, Section
@@ -113,6 +114,7 @@ def _made_by(table: dict[str, Any], sweep: list[Scenario]) -> str:
 def _described(steps: list[MethodRecord], table: dict[str, Any]) -> str:
     options = steps[0].options
     shown = {"statistic", "direction", *(["window"] if options.zones is None else [])}
+    shown &= {"statistic", *method_class(options).Keys.model_fields}
     keys = {} if options.plugin else options.model_dump(include=shown)
     keys |= _as_named(steps[0].definition, table)
     keys |= {OWN_OPTION + key: value for key, value in keys.pop("options", {}).items()}

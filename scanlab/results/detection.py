@@ -1,5 +1,6 @@
 """Applies a study's methods to the map's observed cases."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from scanlab.arrays import Floats
 from scanlab.errors import InputError, MethodError, suggest
 from scanlab.measures import p_values
 from scanlab.methods.protocol.method import Method
+from scanlab.methods.secondary.gini import Gini
 from scanlab.methods.secondary.ranking import Finding, Ranker
 from scanlab.methods.secondary.sequential import fitted_risk
 from scanlab.methods.statistics.scan import Scan
@@ -23,6 +25,8 @@ from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import Plan, build_method
 from scanlab.study.resolution import MOST_CLUSTERS
 from scanlab.study.study import Study
+
+log = logging.getLogger(__name__)
 
 _MOST_ZONES = 1000
 
@@ -51,6 +55,9 @@ class Test:
         """With p-values and their errors. A sequential search ends where significance does."""
         options = self.method.setting.options
         most = options.max_clusters or (MOST_CLUSTERS if self.method.ranks_itself else 1)
+        if options.secondary == "gini":
+            tested = self._against_the_null(self._by_gini())
+            return (tested[:1] + [each for each in tested[1:] if each[1] < 1])[:most]
         found = Ranker(self.method).findings(self.counts, self.study.seed, most)
         if not options.is_nested:
             try:
@@ -67,6 +74,17 @@ class Test:
                 (later, later.p_value, math.nan if options.p_value == "gumbel" else float(spread))
             )
         return tested
+
+    def _by_gini(self) -> list[Finding]:
+        alpha = max(self.study.alpha) * (1 + 1e-12)
+        choice = Gini(self.method).choose(self.counts, lambda s: self.p_values(s)[0] <= alpha)
+        if any(choice.is_gini):
+            log.info(
+                f"{self.record.label}: the Gini coefficient is largest, at "
+                f"{choice.coefficient:.6f}, with zones up to {100 * choice.share:g}%."
+            )
+        marked = zip(choice.clusters, choice.is_gini, strict=True)
+        return [Finding(each, self.method, self.counts, is_gini=mark) for each, mark in marked]
 
     def _against_the_null(self, found: list[Finding]) -> list[tuple[Finding, float, float]]:
         p, errors = self.p_values(np.array([each.cluster.statistic for each in found]))
@@ -91,22 +109,25 @@ def _described(method: Method, counts: Floats, members: Any) -> dict[str, Any]:
 
 def clusters(test: Test) -> Iterator[dict[str, Any]]:
     findings, map = test.findings, test.method.setting.map
-    for rank, ((cluster, method, counts, *_), p, error) in enumerate(findings, 1):
+    options = test.method.setting.options
+    unmarked = {"gini": False} if options.secondary == "gini" else {}
+    for rank, ((cluster, method, counts, *_, is_gini), p, error) in enumerate(findings, 1):
         tested = {"statistic": cluster.statistic, "p_value": p, "mcse": error}
         described = _described(method, counts, cluster.members)
-        if p != 1 and not cluster.members.any():  # of a global test
+        if not method.locates or (p != 1 and not cluster.members.any()):  # a global test
             described |= dict.fromkeys(("observed", "expected", "llr"), math.nan)
         yield (
             {"rank": rank}
             | described
             | tested
             | {"centre": None if cluster.centre is None else map.ids[cluster.centre]}
+            | dict.fromkeys(unmarked, is_gini)
         )
     if not findings:
         nothing = _described(test.method, test.counts, np.zeros(len(map), bool))
         p, error = (1.0, 0.0) if test.null else (math.nan, math.nan)
         tested = {"statistic": test.method.no_cluster, "p_value": p, "mcse": error}
-        yield {"rank": 1} | nothing | tested | {"centre": None}
+        yield {"rank": 1} | nothing | tested | {"centre": None} | unmarked
 
 
 def regions(test: Test) -> Iterator[dict[str, Any]]:

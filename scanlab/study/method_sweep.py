@@ -10,13 +10,14 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import PlainSerializer, PlainValidator, ValidationError
 
 from scanlab.methods.options import MethodOptions
-from scanlab.schema import OWN_OPTION, explain, file_named, is_list
+from scanlab.schema import OWN_OPTION, OneValue, explain, file_named, is_list
 from scanlab.study.naming import phrase, short_names, spelled
 from scanlab.usercode.sources import as_written
 
 MOST_METHODS = 1000
-_NEVER_SWEPT = ("shapes", "angles", "zones", "options")
-_SWEEPABLE = [key for key in MethodOptions.model_fields if key not in _NEVER_SWEPT]
+_SWEEPABLE = [
+    key for key, field in MethodOptions.model_fields.items() if OneValue not in field.metadata
+]
 
 
 class Step(NamedTuple):

@@ -264,7 +264,7 @@ def _methods(
         seen: dict[str, str] = {}
         for swept, given in steps_of(table):
             with about(phrase(f"methods.{name}", swept)):
-                options = resolution.settled(study, given, observed=observed)
+                options = resolution.settled(study, map, given, observed=observed)
                 record = MethodRecord(
                     name=name,
                     definition=options.definition,

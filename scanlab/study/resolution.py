@@ -8,8 +8,10 @@ import numpy as np
 
 from scanlab.errors import InputError, listing
 from scanlab.generators.keys import MOST_CASES
+from scanlab.generators.registry import GENERATORS
 from scanlab.maps.map import Map
-from scanlab.methods.options import MethodOptions
+from scanlab.methods.options import MethodOptions, method_class
+from scanlab.schema import given_keys
 from scanlab.study.expansion import Expansion
 from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
@@ -63,10 +65,10 @@ def observed_scenario(expansion: Expansion, map: Map) -> Scenario:
     return expansion.no_cluster(sampling="total", amount=total, cases=total, null_totals=(total,))
 
 
-def expected_scenario(study: Study, expansion: Expansion, map: Map) -> Scenario:
-    """What the map's own cases are tested against by an unconditional null."""
+def _expected_total(study: Study, map: Map, *, observed: bool) -> float:
+    """For data that were not drawn here, and so have no mean of their own."""
     cases, amounts = study.cases, (study.cases.expected or study.cases.rate) if study.cases else ()
-    if map.expected is not None:
+    if map.expected is not None and (observed or not amounts):
         mean = math.fsum(map.expected)
     elif cases and amounts and len(amounts) == 1:
         mean = amounts[0] * (math.fsum(map.people) if cases.rate else 1)
@@ -75,16 +77,30 @@ def expected_scenario(study: Study, expansion: Expansion, map: Map) -> Scenario:
             "null = 'unconditional' needs to know how many cases to expect. Give the map an "
             "'expected' column, or the study one cases.expected or cases.rate."
         )
-    mean = float(f"{mean:.12g}")
+    return float(f"{mean:.12g}")
+
+
+def expected_scenario(study: Study, expansion: Expansion, map: Map) -> Scenario:
+    """What the map's own cases are tested against by an unconditional null."""
+    mean = _expected_total(study, map, observed=True)
     scenario = expansion.no_cluster(sampling="expected", amount=mean, cases=mean)
     expansion.source(scenario).mean_total()
     return scenario
 
 
-def settled(study: Study, options: MethodOptions, *, observed: bool) -> MethodOptions:
+def _has_own_means(study: Study) -> bool:
+    """Whether each scenario's `cases` are those of its null."""
+    drawn = (GENERATORS[each.kind].is_drawn for each in study.alternatives.values())
+    return bool(study.cases and study.cases.amounts) and all(drawn)
+
+
+def settled(study: Study, map: Map, options: MethodOptions, *, observed: bool) -> MethodOptions:
     """A method's options, with the defaults for observed data or for simulations."""
-    usual = _MOST_IN_SATSCAN if options.as_satscan else MOST_CLUSTERS
-    clusters = options.max_clusters or (usual if observed and not options.plugin else 1)
+    method = method_class(options)
+    ranks = method.locates and not options.plugin
+    is_gini = options.secondary == "gini"
+    usual = _MOST_IN_SATSCAN if observed and (options.as_satscan or is_gini) else MOST_CLUSTERS
+    clusters = options.max_clusters or (usual if (observed and ranks) or is_gini else 1)
     ranked: dict[str, object] = {"max_clusters": clusters if clusters > 1 else None}
     if observed and options.plugin:  # whose default is left out, so that it cannot stand for 1
         ranked = {}
@@ -98,6 +114,10 @@ def settled(study: Study, options: MethodOptions, *, observed: bool) -> MethodOp
         raise InputError(
             "null = 'unconditional' needs cases.expected or cases.rate: a total that varies."
         )
+    wants_mean = "expected_total" in method.Keys.model_fields.keys() - given_keys(options)
+    if wants_mean and (observed or not _has_own_means(study)):
+        total = _expected_total(study, map, observed=observed)
+        options = options.model_copy(update={"expected_total": total})
     if options.is_nested and (study.null.noise or study.null.generator):
         raise InputError(
             f"secondary = {options.secondary!r} draws nulls of its own, which can have no "
@@ -108,14 +128,14 @@ def settled(study: Study, options: MethodOptions, *, observed: bool) -> MethodOp
             "secondary = 'refit' works on expected counts, so it needs the Poisson model."
         )
     _check_alpha(study, options, study.null.replicates, "null.replicates")
-    if not options.is_nested:
+    if not options.is_nested or (is_gini and observed):
         return options
     replicates = options.nested_replicates or (
-        min(study.null.replicates, 99_999) if observed else 999
+        min(study.null.replicates, 99_999) if observed or is_gini else 999
     )
     _check_alpha(study, options, replicates, "nested_replicates")
     # Observed data get exact p-values. A simulation needs only the decisions.
-    exact = observed or options.p_value == "gumbel"
+    exact = observed or (options.p_value == "gumbel" and not is_gini)
     alpha = 1.0 if exact else options.nested_alpha or max(study.alpha)
     if alpha < max(study.alpha):
         raise InputError(f"nested_alpha must be at least the largest alpha, {max(study.alpha):g}.")

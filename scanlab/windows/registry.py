@@ -27,10 +27,14 @@ def list_zones(window: str | None, map: Map, bounds: Bounds, **keys: Any) -> Zon
     name = "scanlab.windows.listed:listed_zones" if window is None else WINDOWS[window]
     lister: Callable[..., Zones] = resolve_name(name)
     zones = lister(map, bounds, **keys)
-    if len(zones) == 0:
-        raise InputError(f"no zone is within the bounds. Raise {bounds.names()}.")
+    check_room(map, bounds, has_zones=len(zones) > 0)
+    return zones
+
+
+def check_room(map: Map, bounds: Bounds, *, has_zones: bool = True) -> None:
     people = bounds.people(map)
     too_large = np.flatnonzero(people > bounds.most_people(people))
+    if not has_zones or too_large.size == len(map):
+        raise InputError(f"no zone is within the bounds. Raise {bounds.names()}.")
     if too_large.size and not bounds.repeats:  # which are listed only after the distinct zones
         log.warning("Regions above max_share are in no zone: %s.", listing(map.ids_at(too_large)))
-    return zones

@@ -7,9 +7,10 @@ import pytest
 
 import scanlab
 from scanlab.generators.registry import GENERATORS
-from scanlab.methods.registry import STATISTICS
+from scanlab.methods.registry import ADAPTIVE_WINDOWS
 from scanlab.results.registry import MEASURES
 from tests.generators.test_in_studies import wandering
+from tests.helpers import OTHER_TESTS, OVER_CIRCLES
 from tests.methods.test_plugins import own_rule, spread, together
 
 HOT = {"centre": "15", "size": 3, "relative_risk": 2}
@@ -31,7 +32,10 @@ def test_generators(name):
 @pytest.mark.parametrize(
     "method",
     [
-        *({"statistic": name, "max_radius": 2.0} for name in STATISTICS if name != "restricted"),
+        *({"statistic": name, "max_radius": 2.0} for name in OVER_CIRCLES),
+        *({"window": name} for name in ADAPTIVE_WINDOWS),
+        *OTHER_TESTS.values(),
+        {"secondary": "gini", "nested_replicates": 19},
         {"statistic": "restricted", "window": "flexible", "max_regions": 5},
         {"direction": "low", "secondary": "remove", "max_clusters": 2, "nested_replicates": 19},
         {"plugin": "annealing", "options": {"walks": 1, "max_regions": 3}},

@@ -11,18 +11,9 @@ from scanlab.methods.protocol.method import Sample
 from scanlab.methods.search.screen import worth_screening
 from scanlab.methods.search.thresholds import Thresholds
 from tests import reference
-from tests.helpers import as_sets, grid, make_method, random_map
+from tests.helpers import as_sets, grid, make_method, random_counts, random_map
 
 TOTALS = [0, 1, 2, 6, 40, 127, 128, 600, 32_767, 32_768, 65_534, 65_535, 70_000, 300_000]
-
-
-def random_counts(rng, map, totals):
-    """Some null, some with strong or weak clusters, and one exactly at expectation."""
-    rows = []
-    for total in totals:
-        risks = np.exp(rng.normal(0, rng.choice([0, 0.02, 1]), len(map)))
-        rows.append(rng.multinomial(total, map.baseline * risks / (map.baseline @ risks)))
-    return np.array([*rows, map.baseline.astype(int)])
 
 
 def most_likely(method, counts):

@@ -9,7 +9,6 @@ import scanlab
 from scanlab.kernels.exponential import exp
 from scanlab.kernels.statistics.averages import BATCH
 from scanlab.methods.protocol.method import Sample
-from scanlab.methods.registry import STATISTICS
 from tests import reference
 from tests.helpers import (
     OVER_CIRCLES,
@@ -18,28 +17,16 @@ from tests.helpers import (
     file_times,
     grid,
     make_method,
+    problem,
+    random_counts,
     random_map,
     run,
     small_study,
     zone_sets,
 )
-from tests.methods.test_scan import most_likely, random_counts
+from tests.methods.test_scan import most_likely
 
 RADIUS = 3.5
-TOTALS = [0, 1, 6, 30, 30, 31, 200, 5000, 70_000]
-
-
-def problem(seed):
-    """A map, a model, and data sets that the model allows."""
-    rng = np.random.default_rng([2, seed])
-    map = random_map(rng)
-    model = {"direction": ["both", "high", "low"][seed % 3], "min_cases": 2 * (seed % 6 == 1)}
-    if seed % 4 == 3:
-        people = map.baseline.astype(int)
-        totals = [min(total, people.sum()) for total in TOTALS]
-        counts = np.array([rng.multivariate_hypergeometric(people, total) for total in totals])
-        return map, model | {"model": "bernoulli"}, model | {"bernoulli": True}, counts
-    return map, model, model, random_counts(rng, map, TOTALS)
 
 
 def first_cluster(method, counts):
@@ -193,7 +180,7 @@ def test_every_statistic_holds_its_alpha(client, tmp_path, model):
         map=map, cases={"total": 400, "model": model}, methods=methods, alpha=[0.05, 0.01], **counts
     )
     rows = run(study, tmp_path / "s.zarr", client).table("type-i-error")
-    assert len(rows) == 2 * (len(STATISTICS) + 1)
+    assert len(rows) == 2 * (len(OVER_CIRCLES) + 2)
     assert (
         abs(rows.estimate - rows.alpha) < Z * np.sqrt(2 * rows.alpha * (1 - rows.alpha) / 8000)
     ).all()

@@ -11,8 +11,16 @@ from scanlab.methods.protocol.method import Sample
 from scanlab.methods.secondary.ranking import Ranker
 from scanlab.plugins import annealing
 from tests import reference
-from tests.helpers import as_sets, catalogue_map, grid, make_method, random_map, zone_sets
-from tests.methods.test_scan import most_likely, random_counts
+from tests.helpers import (
+    as_sets,
+    catalogue_map,
+    grid,
+    make_method,
+    random_counts,
+    random_map,
+    zone_sets,
+)
+from tests.methods.test_scan import most_likely
 from tests.methods.test_statistics import first_cluster, problem
 
 

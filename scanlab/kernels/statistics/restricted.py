@@ -12,6 +12,7 @@ from scanlab.arrays import Bools, Floats, Ints
 from scanlab.kernels.connected import MOST_REGIONS, list_connected_sets
 from scanlab.kernels.jit import apart, inlined, kernel
 from scanlab.kernels.likelihood import Likelihood, beats, log_likelihood_ratio, set_share
+from scanlab.kernels.lists import Lists, span
 from scanlab.kernels.random.philox import region_keys
 from scanlab.kernels.tree import Tree
 
@@ -22,10 +23,8 @@ _UNITS, _SIZE, _KEY = range(3)
 
 
 class Geography(NamedTuple):
-    nearby: Ints  # the neighbourhoods, end to end
-    nearby_start: Ints  # [region + 1]
-    adjoining: Ints  # the neighbours, end to end
-    adjoining_start: Ints
+    nearby: Lists  # the neighbourhoods
+    adjoining: Lists
     units: Ints  # [region] the baseline, in whole numbers
     people: Floats
     most_people: float
@@ -69,14 +68,14 @@ def workspace(regions: int) -> Workspace:
 @inlined
 def _find_patch(map: Geography, elevated: Bools, centre: int, space: Workspace) -> int:
     """Spread from the centre through the elevated regions of its neighbourhood."""
-    nearby = map.nearby[map.nearby_start[centre] : map.nearby_start[centre + 1]]
+    nearby = map.nearby.regions[span(map.nearby, centre)]
     for region in nearby:
         space.place[region] = -1 if elevated[region] else -2
     space.place[centre], space.patch[0], size, done = 0, centre, 1, 0
     while done < size <= MOST_REGIONS:
         region = space.patch[done]
         space.masks[done], space.people[done] = 0, map.people[region]
-        for other in map.adjoining[map.adjoining_start[region] : map.adjoining_start[region + 1]]:
+        for other in map.adjoining.regions[span(map.adjoining, region)]:
             if space.place[other] == -1:
                 space.place[other], space.patch[size] = size, other
                 size += 1

@@ -1,4 +1,4 @@
-"""Other people's map files: fetched from their homes on first use, checked, and cached."""
+"""Other people's files: fetched from their homes on first use, checked, and cached."""
 
 import hashlib
 import logging
@@ -14,12 +14,13 @@ log = logging.getLogger(__name__)
 
 _SECONDS_TO_WAIT = 5
 _GITHUB = "https://raw.githubusercontent.com"
-_NORTHEAST = f"{_GITHUB}/jfrench/neastbenchmark/ecac247a1ef62b3654882a84c34c99d6ed959aa3/data"
+NORTHEAST = f"{_GITHUB}/jfrench/neastbenchmark/ecac247a1ef62b3654882a84c34c99d6ed959aa3/data"
 
 
 class Download(NamedTuple):
     url: str
     sha256: str
+    asked_as: str = ""  # in `scanlab fetch`, unless that brings it anyway
 
     @property
     def name(self) -> str:
@@ -27,11 +28,11 @@ class Download(NamedTuple):
 
 
 NORTHEAST_COUNTIES = Download(
-    f"{_NORTHEAST}/neastsf.rda",
+    f"{NORTHEAST}/neastsf.rda",
     "cba5d76145e48b04931ed8a415ca9b122d5dfcf4da7b608fb0ab3d18fec12345",
 )
 NORTHEAST_ADJACENCY = Download(
-    f"{_NORTHEAST}/neastw.rda",
+    f"{NORTHEAST}/neastw.rda",
     "032ca74e687d373d680500526e6ae19c48588e2cdec4badd3c1d66f1ac66c64d",
 )
 LEUKAEMIA = Download(
@@ -103,8 +104,9 @@ def _download(file: Download, folder: Path) -> Path:
     except (OSError, ValueError) as error:
         cause = type(error).__name__ if isinstance(error, OSError) else "it has the wrong SHA-256"
         place = os.environ.get("SCANLAB_DATA") or folder
+        command = " ".join(filter(None, ["scanlab fetch", file.asked_as, "--to FOLDER"]))
         raise InputError(
             f"could not download {file.url} ({cause}). Get it on another machine, by hand or with "
-            f"`scanlab fetch --to FOLDER`, and put it in {place} or in any folder that you name "
+            f"`{command}`, and put it in {place} or in any folder that you name "
             "in SCANLAB_DATA."
         ) from None

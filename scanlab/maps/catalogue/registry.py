@@ -1,12 +1,12 @@
 """The catalogue's list, and the loading of what is on it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
 
 from scanlab.errors import InputError, suggest
-from scanlab.maps.catalogue import downloads
+from scanlab.maps.catalogue import benchmark, downloads
 from scanlab.maps.catalogue.downloads import Download
 from scanlab.maps.reading import Reading
 from scanlab.maps.regions import Regions
@@ -82,7 +82,14 @@ def load(name: str, **options: int) -> Regions:
     return replace(map, name=name, source=entry.source, reading=Reading())
 
 
+def _files(name: str) -> Sequence[Download]:
+    sets = benchmark.names() if name == "benchmark" else [*filter(None, [benchmark.named(name)])]
+    if not sets:
+        return _entry(name).files
+    return [*CATALOGUE["northeast"].files, *(f for each in sets for f in benchmark.files(each))]
+
+
 def fetch(names: Iterable[str], folder: Path | None) -> list[Path]:
-    """Make these maps' files available offline: in the cache, or in a folder."""
-    files = dict.fromkeys(file for name in names for file in _entry(name).files)
+    """Make the files of these maps or data sets available offline: in the cache, or in a folder."""
+    files = {file.url: file for name in names for file in _files(name)}.values()
     return [downloads.save(file, folder) if folder else downloads.obtain(file) for file in files]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +16,7 @@ from scanlab.methods.plugin.r import InR
 from scanlab.methods.protocol.keys import MethodKeys
 from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
-from scanlab.schema import Plain
+from scanlab.schema import OneValue, Plain
 from scanlab.usercode import sources
 from scanlab.usercode.faults import Fault
 
@@ -26,7 +27,7 @@ _MOST_OBSERVED = 1000  # clusters
 
 class PluginKeys(MethodKeys):
     plugin: sources.Code = None
-    options: dict[str, Plain] = Field(default_factory=dict)  # the plugin's keywords
+    options: Annotated[dict[str, Plain], OneValue] = Field(default_factory=dict)  # its keywords
     batch: bool = False
     locates: bool | None = None  # false for a global test; by default its answers tell
 

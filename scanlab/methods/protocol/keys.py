@@ -12,20 +12,21 @@ from scanlab.schema import (
     Count,
     NamesFile,
     Number,
+    OneValue,
     RegionId,
     Several,
     Table,
     Whole,
     file_named,
     given_keys,
-    one_of,
 )
 from scanlab.usercode.sources import DIGEST, content_name
 from scanlab.windows.bounds import Bounds
-from scanlab.windows.registry import WINDOWS, list_zones
+from scanlab.windows.registry import list_zones
 from scanlab.windows.zones import Zones
 
 _Shape = Annotated[Number, Field(ge=1, le=1000)]
+_Angles = Annotated[Count, Field(le=360)]
 _BOUNDS = ("max_share", "max_radius", "max_regions")
 
 
@@ -67,22 +68,33 @@ class MethodKeys(Table):
         return keys
 
 
-class WindowKeys(MethodKeys):
-    """Of a statistic that looks at zones."""
+class NeighbourKeys(MethodKeys):
+    """Of a method that needs to know which regions adjoin."""
 
-    window: str = "circular"
+    neighbours: Literal["map", "voronoi"] = "map"
+
+
+class BoundKeys(MethodKeys):
+    """Of a method whose clusters can be bounded."""
+
     max_share: Annotated[Number, Field(gt=0, le=1)] | None = None
     share_of: Literal["population", "expected"] = "population"
     max_radius: Annotated[Number, Field(ge=0)] | None = None
     max_regions: Count | None = None
-    shapes: Several[_Shape] = (1, 1.5, 2, 3, 4, 5)
-    angles: tuple[Annotated[Count, Field(le=360)], ...] | None = None  # how many, for each shape
+
+
+class WindowKeys(BoundKeys):
+    """Of a statistic that looks at zones."""
+
+    window: str = "circular"
+    shapes: Annotated[Several[_Shape], OneValue] = (1, 1.5, 2, 3, 4, 5)
+    angles: Annotated[tuple[_Angles, ...] | None, OneValue] = None  # how many, for each shape
     # In place of a window.
-    zones: Annotated[str | tuple[Several[RegionId], ...] | None, file_unless()] = None
+    zones: Annotated[str | tuple[Several[RegionId], ...] | None, file_unless(), OneValue] = None
     direction: Literal["high", "low", "both"] = "high"
     min_cases: Whole = 0
 
-    secondary: Literal["standard", "remove", "replace", "refit"] = "standard"
+    secondary: Literal["standard", "remove", "replace", "refit", "gini"] = "standard"
     buffer: Whole = 0
     nested_replicates: Annotated[Count, Field(le=1_000_000)] | None = None
     nested_alpha: Annotated[Number, Field(gt=0, le=1)] | None = None
@@ -95,19 +107,16 @@ class WindowKeys(MethodKeys):
                 raise ValueError(f"each zone should be a list of ids, not {zone!r}.")
         return zones
 
-    @field_validator("window")
-    @classmethod
-    def _known_window(cls, name: str) -> str:
-        return one_of(name, WINDOWS)
-
     def check(self) -> None:
         """Raises `ValueError` unless the keys go together."""
         given = set(given_keys(self))
         for key in sorted(given & {"nested_replicates", "nested_alpha"}):
             if self.secondary == "standard":
                 raise ValueError(f"{key} does not apply to secondary = 'standard'.")
-        if self.buffer and self.secondary == "refit":
-            raise ValueError("buffer does not apply to secondary = 'refit', which removes nothing.")
+        if self.buffer and self.secondary in ("refit", "gini"):
+            raise ValueError(
+                f"buffer does not apply to secondary = {self.secondary!r}, which removes nothing."
+            )
         if self.secondary != "standard" and self.null != "conditional":
             raise ValueError(f"secondary = {self.secondary!r} needs null = 'conditional'.")
         for key in given & {"shapes", "angles"} if self.window != "elliptic" else ():

@@ -1,8 +1,9 @@
 """The protocol that every method follows."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.methods.protocol.setting import Setting
 
 UNBOUNDED = "unbounded_"  # prefixes the arrays of the zones listed without their share bound
+GINI_NEEDS = "secondary = 'gini' applies only to statistic 'scan', with circles or ellipses."
 
 
 class Sample(NamedTuple):
@@ -22,6 +24,7 @@ class Sample(NamedTuple):
     seed: int = 0  # the study's
     stream: int = 0  # the scenario's random key
     first: int = 0  # the index of the first replicate
+    cases: float = math.nan  # the scenario's total, or its mean under the null
 
 
 class Cluster(NamedTuple):
@@ -43,6 +46,7 @@ class Method(ABC):
     """
 
     Keys: ClassVar[type[MethodKeys]] = WindowKeys  # all that its table may have
+    required: ClassVar[tuple[str, ...]] = ()  # those of its keys that have no default
     own_variables: ClassVar[Mapping[str, Variable]] = {}  # outcomes that `COMMON` lacks
     locates: ClassVar[bool] = True  # false for a global test
     may_decide = False  # whether it can do without a null
@@ -58,10 +62,17 @@ class Method(ABC):
         self.notes: set[str] = set()  # what the user should be told of its work so far
 
     @classmethod
+    def variant(cls, options: Any) -> type["Method"]:
+        """The class that does the work, where that depends on its keys."""
+        return cls
+
+    @classmethod
     def check(cls, options: Any) -> None:
         """Raises `ValueError` unless the options suit it."""
         if issubclass(cls.Keys, WindowKeys):
             options.check()
+        if options.secondary == "gini" and "gini_shares" not in cls.Keys.model_fields:
+            raise ValueError(GINI_NEEDS)
 
     @classmethod
     def locates_with(cls, options: Any) -> bool | None:
@@ -114,6 +125,10 @@ class Method(ABC):
         No cluster holds a region that is in `barred` when it is asked for: the caller adds
         to that array between clusters.
         """
+
+    def expecting(self, cases: float) -> Self:
+        """The instance whose `clusters` serve a sample with these `cases`."""
+        return self
 
     def ranked(self, sample: Sample, ranks: int) -> Outcomes:
         """Each data set's first so many clusters, as `statistic` and `members`."""

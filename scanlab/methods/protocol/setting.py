@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from scanlab.arrays import Array, Floats, Ints
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.likelihood import Likelihood, fill_shares, tabulate_x_log_x
 from scanlab.kernels.statistics.single import fill_llrs
 from scanlab.maps.map import Map
@@ -38,6 +38,26 @@ class Setting:
         """The baseline in integers, whose sums ignore order: equally populous zones tie exactly."""
         exponent = math.frexp(math.fsum(self.baseline))[1]
         return np.rint(np.ldexp(self.baseline, 62 - exponent)).astype(np.int64)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """[region] of the cases expected under the null."""
+        return self.baseline / math.fsum(self.baseline)
+
+    @cached_property
+    def removed(self) -> Bools:
+        """[region] whether it was emptied with an earlier cluster."""
+        return np.asarray((self.baseline == 0) & (self.map.baseline > 0))
+
+    @cached_property
+    def people(self) -> Floats:
+        """[region] what `max_share` is a share of, now that those are removed."""
+        return np.where(self.removed, 0.0, self.options.bounds.people(self.map))
+
+    def likelihood_of_one(self) -> Likelihood:
+        """With room for one zone at a time, whose share a kernel sets."""
+        first = np.zeros(1, np.int32)
+        return self.likelihood_of(Zones(len(self.map), first, first - 1, np.ones(1, bool)))
 
     def likelihood_of(self, zones: Zones) -> Likelihood:
         share, log_odds, log_rest = np.empty((3, zones.region.size))

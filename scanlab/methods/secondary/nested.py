@@ -7,7 +7,7 @@ observed one that p must exceed α, the rest cannot change the decision.
 import hashlib
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -76,9 +76,19 @@ class NestedNull:
             reached += where.size
         return (1 + reached) / (1 + replicates)
 
-    def gumbel_p_value(self, statistic: float) -> float:
-        null = np.concatenate([statistics for _, statistics in self._statistics(-math.inf)])
+    @cached_property
+    def _whole(self) -> Floats:
+        """In order."""
+        return np.sort(np.concatenate([each for _, each in self._statistics(-math.inf)]))
+
+    def p_values(self, statistics: Floats) -> Floats:
+        """The Monte Carlo ones, from the whole null."""
+        reached = self._replicates - np.searchsorted(self._whole, statistics - TIE)
+        return np.asarray((1 + reached) / (1 + self._replicates))
+
+    def gumbel_p_values(self, statistics: Floats) -> Floats:
+        null = np.concatenate([each for _, each in self._statistics(-math.inf)])
         null = null[np.isfinite(null)]
         if null.size < 2 or np.ptp(null) < TIE:
-            return self.p_value(statistic, 1.0)
-        return float(gumbel.tail(statistic, *gumbel.fit(null.mean(), null.std(ddof=1))))
+            return self.p_values(statistics)
+        return np.asarray(gumbel.tail(statistics, *gumbel.fit(null.mean(), null.std(ddof=1))))

@@ -12,6 +12,7 @@ from scanlab.arrays import Array, Bools
 from scanlab.maps.distances import Distances
 from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
+from scanlab.methods.secondary.gini import Gini
 from scanlab.methods.secondary.hierarchical import BestOfEachCentre
 from scanlab.methods.secondary.nested import NestedNull
 from scanlab.methods.secondary.sequential import Adjuster, adjust
@@ -26,6 +27,7 @@ class Finding(NamedTuple):
     counts: Array  # in which it was found
     p_value: float = math.nan  # from a nested null; NaN where the ordinary null applies
     nested_null: int = 0  # names that null
+    is_gini: bool = False
 
 
 class Ranker:
@@ -36,10 +38,16 @@ class Ranker:
         self._adjusted = lru_cache(_STEPS_CACHED // (steps + 5000) + 1)(self._make_adjusted)
         self._null = lru_cache(_NUMBERS_CACHED // (numbers + 200) + 1)(self._make_null)
 
-    def findings(self, counts: Array, seed: int, most: int | None = None) -> Iterator[Finding]:
+    def findings(
+        self, counts: Array, seed: int, most: int | None = None, cases: float = math.nan
+    ) -> Iterator[Finding]:
         """Computed as they are asked for, whether or not the earlier ones are significant."""
-        standard = self._options.secondary == "standard"
-        found = self._standard(counts) if standard else self._sequential(counts, seed)
+        if self._options.secondary == "standard":
+            found = self._standard(counts, self._method.expecting(cases))
+        elif self._options.secondary == "gini":
+            found = self._by_gini(counts, seed)
+        else:
+            found = self._sequential(counts, seed)
         return islice(found, most or self._options.max_clusters or 1)
 
     def outcomes(self, sample: Sample) -> Outcomes:
@@ -48,13 +56,15 @@ class Ranker:
         nested_null = np.zeros(shape, np.uint32)
         members = np.zeros((*shape, sample.counts.shape[1]), bool)
         for row, counts in enumerate(sample.counts):
-            for rank, found in enumerate(self.findings(counts, sample.seed)):
+            for rank, found in enumerate(self.findings(counts, sample.seed, cases=sample.cases)):
                 statistic[row, rank], p_value[row, rank] = found.cluster.statistic, found.p_value
                 members[row, rank], nested_null[row, rank] = (
                     found.cluster.members,
                     found.nested_null,
                 )
         p_value[:, 0] = math.nan
+        if self._options.secondary == "gini":  # which chooses what to report, and is no other test
+            statistic[:, :1] = self._method.most_likely(sample)["statistic"]
         return {
             "statistic": statistic,
             "members": packed(members),
@@ -62,12 +72,23 @@ class Ranker:
             "nested_null": nested_null,
         }
 
-    def _standard(self, counts: Array) -> Iterator[Finding]:
+    def _standard(self, counts: Array, method: Method) -> Iterator[Finding]:
         barred = np.zeros(counts.size, bool)
-        candidates = self._by_centre if self._options.as_satscan else self._method
+        candidates = self._by_centre if self._options.as_satscan else method
         for cluster in candidates.clusters(counts, barred):
             yield Finding(cluster, self._method, counts)
             barred |= self._with_buffer(cluster)
+
+    def _by_gini(self, counts: Array, seed: int) -> Iterator[Finding]:
+        """A trial is analysed before the study's null is known, so it has a null of its own."""
+        method, alpha = self._method, (self._options.nested_alpha or 1) * (1 + 1e-12)
+        null = self._null(method.setting.baseline.tobytes(), round(math.fsum(counts)), seed)
+        p_values = null.gumbel_p_values if self._options.p_value == "gumbel" else null.p_values
+        clusters = self._gini.choose(counts, lambda scores: p_values(scores) <= alpha).clusters
+        p = p_values(np.array([each.statistic for each in clusters])).tolist()
+        return (
+            Finding(c, method, counts, own, null.name) for c, own in zip(clusters, p, strict=True)
+        )
 
     def _sequential(self, counts: Array, seed: int) -> Iterator[Finding]:
         method, null, nothing = self._method, None, np.zeros(counts.size, bool)
@@ -89,7 +110,7 @@ class Ranker:
         if null is None:
             return math.nan
         if self._options.p_value == "gumbel":
-            return null.gumbel_p_value(statistic)
+            return float(null.gumbel_p_values(np.array(statistic)))
         return null.p_value(statistic, self._options.nested_alpha or 1.0)
 
     def _make_adjusted(self, baseline: bytes) -> Method:
@@ -102,6 +123,10 @@ class Ranker:
     @cached_property
     def _by_centre(self) -> BestOfEachCentre:
         return BestOfEachCentre(self._method)
+
+    @cached_property
+    def _gini(self) -> Gini:
+        return Gini(self._method)
 
     @cached_property
     def _adjuster(self) -> Adjuster:

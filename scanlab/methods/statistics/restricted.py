@@ -4,7 +4,7 @@ A zone counts only if each of its regions is elevated in its own right: its mid-
 below `region_alpha`. Tango (2008), Japanese Journal of Biometrics 29:75–95.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Annotated
 
@@ -13,23 +13,25 @@ from pydantic import Field
 
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.errors import MethodError
+from scanlab.kernels.lists import end_to_end, lists_in
 from scanlab.kernels.statistics import restricted
 from scanlab.kernels.walk.walk import data_sets
 from scanlab.maps.map import Map
 from scanlab.methods.protocol.keys import WindowKeys
-from scanlab.methods.protocol.method import Cluster, Method, Sample
+from scanlab.methods.protocol.method import Cluster, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
 from scanlab.methods.protocol.setting import Setting
+from scanlab.methods.protocol.unlisted import Unlisted
 from scanlab.schema import Number
 from scanlab.windows.flexible import neighbour_sets, neighbourhoods
-from scanlab.windows.zones import MOST_STEPS, Zones, too_many
+from scanlab.windows.zones import MOST_STEPS, too_many
 
 
 class RestrictedKeys(WindowKeys):
     region_alpha: Annotated[Number, Field(gt=0, lt=1)] = 0.2
 
 
-class Restricted(Method):
+class Restricted(Unlisted):
     Keys = RestrictedKeys
     no_cluster = 0.0
 
@@ -40,10 +42,6 @@ class Restricted(Method):
             raise ValueError("statistic 'restricted' needs window = 'flexible' and high rates.")
 
     @classmethod
-    def dimension_of(cls, name: str) -> str:
-        return f"{name}_entry"
-
-    @classmethod
     def prepare(cls, map: Map, options: RestrictedKeys) -> dict[str, Array]:
         nearby, entries = [], 0
         for regions in neighbourhoods(map, options.bounds):
@@ -51,7 +49,7 @@ class Restricted(Method):
             if (entries := entries + regions.size) > MOST_STEPS:
                 raise too_many(f"over {entries:,}", options.bounds.names())
         adjoining = [np.array(sorted(others), int) for others in neighbour_sets(map)]
-        return _end_to_end("nearby", nearby) | _end_to_end("adjoining", adjoining)
+        return end_to_end("nearby", nearby) | end_to_end("adjoining", adjoining)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -64,22 +62,18 @@ class Restricted(Method):
     @cached_property
     def _geography(self) -> restricted.Geography:
         setting = self.setting
-        removed = (setting.baseline == 0) & (setting.map.baseline > 0)
-        people = np.where(removed, 0.0, setting.options.bounds.people(setting.map))
-        most_people = setting.options.bounds.most_people(people)
-        return restricted.Geography(
-            **setting.prepared, units=setting.units, people=people, most_people=most_people
-        )
+        nearby, adjoining = (lists_in(setting.prepared, name) for name in ("nearby", "adjoining"))
+        most_people = setting.options.bounds.most_people(setting.people)
+        return restricted.Geography(nearby, adjoining, setting.units, setting.people, most_people)
 
     def _scan(self, counts: Array, allowed: Bools) -> tuple[Floats, Ints, Bools]:
         rows, regions = counts.shape
         totals, level = counts.sum(axis=1).tolist(), self.options.region_alpha
         elevated = [_least_elevated(self.setting, level, total) for total in totals]
-        one_step = Zones(regions, np.zeros(1, np.int32), np.full(1, -1, np.int32), np.ones(1, bool))
         found = np.empty(rows), np.empty(rows, np.int64), np.zeros(counts.shape, bool)
         restricted.scan_data_sets(
             self._geography,
-            self.setting.likelihood_of(one_step),
+            self.setting.likelihood_of_one(),
             counts.astype(float),
             (counts >= np.array(elevated)) & allowed,
             data_sets(counts).salt,
@@ -103,11 +97,6 @@ class Restricted(Method):
             if centre < 0:
                 return
             yield Cluster(float(statistic), members, int(centre))
-
-
-def _end_to_end(name: str, lists: Sequence[Ints]) -> dict[str, Array]:
-    starts = np.cumsum([0, *map(len, lists)])
-    return {name: np.concatenate(lists, dtype=np.int32), f"{name}_start": starts}
 
 
 @lru_cache(maxsize=256)

@@ -16,17 +16,22 @@ from scanlab.kernels.likelihood import TIE, Adjustment
 from scanlab.kernels.statistics.single import best_zone, fill_scores
 from scanlab.kernels.walk.walk import data_sets
 from scanlab.methods.protocol.keys import WindowKeys
-from scanlab.methods.protocol.method import Cluster, Method, Sample
+from scanlab.methods.protocol.method import GINI_NEEDS, Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.methods.search.adjustments import UNADJUSTED, llr_needed
 from scanlab.methods.search.search import Search
 from scanlab.methods.search.ties import ranked
-from scanlab.schema import Number, given_keys
+from scanlab.schema import Number, OneValue, Several, given_keys
+
+_Share = Annotated[Number, Field(gt=0, le=1)]
+GINI_SHARES = tuple(each / 100 for each in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50))
 
 
 class ScanKeys(WindowKeys):
     eccentricity_penalty: Annotated[Number, Field(ge=0, le=100)] = 0.5
     conventions: Literal["scanlab", "satscan"] = "scanlab"
+    gini_shares: Annotated[Several[_Share], OneValue] = GINI_SHARES
+    hierarchical: bool = False  # whether those clusters are listed beside the Gini ones
 
     @property
     def as_satscan(self) -> bool:
@@ -45,8 +50,16 @@ class Scan(Method):
         super().check(options)
         if "eccentricity_penalty" in given_keys(options) and options.window != "elliptic":
             raise ValueError("eccentricity_penalty applies only to window = 'elliptic'.")
-        if options.as_satscan and not (options.has_circles or options.window == "elliptic"):
+        is_round = options.has_circles or options.window == "elliptic"
+        if options.as_satscan and not is_round:
             raise ValueError("conventions = 'satscan' applies only to circles and ellipses.")
+        if options.secondary != "gini":
+            for key in sorted({"gini_shares", "hierarchical"} & {*given_keys(options)}):
+                raise ValueError(f"{key} applies only to secondary = 'gini'.")
+        elif not is_round:
+            raise ValueError(GINI_NEEDS)
+        elif options.max_clusters == 1:
+            raise ValueError("secondary = 'gini' needs a max_clusters above 1.")
 
     @cached_property
     def adjustment(self) -> Adjustment:

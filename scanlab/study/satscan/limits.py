@@ -88,4 +88,7 @@ def _lacking(given: Parameters) -> dict[str, str]:
     ranks = given.flag("ReportHierarchicalClusters", True) and not is_iterative
     if ranks and given.whole("CriteriaForReportingSecondaryClusters", 0):
         lacking["CriteriaForReportingSecondaryClusters"] = "clusters that may overlap"
+    is_gini = given.flag("ReportGiniClusters") and not is_iterative
+    if is_gini and given.whole("GiniIndexClusterReportingType", 0):
+        lacking["GiniIndexClusterReportingType"] = "the clusters of every size, and not the best"
     return lacking

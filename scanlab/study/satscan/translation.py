@@ -7,6 +7,7 @@ from typing import Any
 
 from scanlab.errors import about
 from scanlab.maps.distances import EARTH_RADIUS_KM
+from scanlab.methods.statistics.scan import GINI_SHARES
 from scanlab.study.satscan.limits import refuse_what_is_lacking
 from scanlab.study.satscan.parameters import Parameters
 
@@ -41,9 +42,8 @@ def study_keys(path: Path) -> dict[str, Any]:
             method |= {"secondary": "remove", "max_clusters": min(most, 1000)}
             alpha = min(given.number(f"{scan}MaxPValue", 0.05), 1 - 1e-9)
         elif given.flag("ReportGiniClusters"):
-            log.warning(
-                "ReportGiniClusters=y: only the hierarchical clusters are given, not Gini's."
-            )
+            method |= _gini(given)
+            alpha = min(given.number("GiniIndexClustersPValueCutOff", 0.05), 1 - 1e-9)
         elif not given.flag("ReportHierarchicalClusters", True):
             method["max_clusters"] = 1
         return {
@@ -54,6 +54,14 @@ def study_keys(path: Path) -> dict[str, Any]:
             "null": {"replicates": replicates},
             "methods": {method["window"]: method},
         }
+
+
+def _gini(given: Parameters) -> dict[str, Any]:
+    keys = {"secondary": "gini", "hierarchical": given.flag("ReportHierarchicalClusters", True)}
+    shares = sorted({each / 100 for each in given.numbers("SpatialMaxima")})
+    if not all(0 < share <= 1 for share in shares):
+        raise given.wrong("SpatialMaxima", "should be percentages")
+    return keys | ({"gini_shares": shares} if shares and tuple(shares) != GINI_SHARES else {})
 
 
 def _map(given: Parameters, is_bernoulli: bool) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Scans whose zones depend on the data. Each maximises the LLR."""
