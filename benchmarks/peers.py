@@ -114,13 +114,16 @@ def satscan_power(program: Path, results: scanlab.Results, share: float) -> tupl
     return seconds, np.array(re.findall(r"^Alternative #\d+ +([\d.]+)", printed, re.M), float)
 
 
-def rflexscan(library: Path, workload: Workload) -> float:
-    map = scanlab.Map.from_catalogue(workload.map)
+def write_for_r(folder: str, map: scanlab.Map, total: int) -> None:
     neighbours = np.zeros((len(map), len(map)), int)
     neighbours[tuple(map.adjacency.T)] = 1
+    _regions(map, total).to_csv(Path(folder, "map.csv"))
+    np.savetxt(Path(folder, "adjacency.csv"), neighbours | neighbours.T, "%d", ",")
+
+
+def rflexscan(library: Path, workload: Workload) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        _regions(map, workload.cases).to_csv(Path(folder, "map.csv"))
-        np.savetxt(Path(folder, "adjacency.csv"), neighbours | neighbours.T, "%d", ",")
+        write_for_r(folder, scanlab.Map.from_catalogue(workload.map), workload.cases)
         Path(folder, "scan.R").write_text(_RFLEXSCAN)
         command = ["Rscript", "scan.R", library.absolute(), workload.flexible_regions]
         return per_replicate(

@@ -233,3 +233,9 @@ def assert_fits(values, cdf):
 def skip_without_r():
     if shutil.which("Rscript") is None:
         pytest.skip("needs R")
+
+
+def the_rest_long(values, kept=1):
+    """Parameters, of which CI runs only the first."""
+    marked = [pytest.param(value, marks=pytest.mark.long) for value in values]
+    return [*list(values)[:kept], *marked[kept:]]

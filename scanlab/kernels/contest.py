@@ -39,11 +39,11 @@ class DataSet(NamedTuple):
 
 @inlined
 def data_set(counts: Floats, row: int, keys: Ints) -> DataSet:
-    total, salt = 0.0, uint64(0)
+    own, total, salt = counts[row], 0.0, uint64(0)
     for region in range(keys.size):
-        total += counts[row, region]
-        salt += uint64(int(counts[row, region])) * keys[region]
-    return DataSet(row, counts[row], total, salt)
+        total += own[region]
+        salt += uint64(int(own[region])) * keys[region]
+    return DataSet(row, own, total, salt)
 
 
 @inlined
@@ -69,6 +69,8 @@ def takes_the_lead(best: Best, data: DataSet, score: float, size: int, key: Any)
 def crown(best: Best, data: DataSet, regions: Ints, centre: int) -> None:
     """The leading zone is the first of these regions."""
     best.centre[data.row] = centre
-    best.members[data.row] = False
+    members = best.members[data.row]
+    for region in range(members.size):
+        members[region] = False
     for region in regions[: best.size[data.row]]:
-        best.members[data.row, region] = True
+        members[uint64(region)] = True

@@ -22,7 +22,7 @@ def end_to_end(name: str, lists: Sequence[Ints]) -> dict[str, Array]:
 
 def lists_in(arrays: Mapping[str, Array], name: str) -> Lists:
     """None at all, if the arrays lack them."""
-    regions = np.array(arrays.get(name, ()), np.int32)
+    regions = np.array(arrays.get(name, ()), np.uint32)  # an index with no sign needs no check
     return Lists(regions, np.array(arrays.get(f"{name}_start", [0]), np.int64))
 
 

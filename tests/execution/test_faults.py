@@ -17,7 +17,7 @@ from scanlab import api
 from scanlab.execution.resources import Resources
 from scanlab.execution.task import compute_chunk
 from scanlab.store.nodes import Nodes
-from tests.helpers import command, file_times, run, stored_outcomes
+from tests.helpers import command, file_times, run, stored_outcomes, the_rest_long
 from tests.processes import (
     finished_records,
     is_alive,
@@ -28,12 +28,12 @@ from tests.processes import (
     wait_until,
 )
 
-pytestmark = pytest.mark.parametrize(
-    "long_study",
-    ["long", pytest.param("wide", marks=pytest.mark.slow)],
-    indirect=True,
-    scope="session",
-)
+
+def pytest_generate_tests(metafunc):
+    """Each test runs on a wide study too, in the next slower suite."""
+    suite = pytest.mark.long if metafunc.definition.get_closest_marker("slow") else pytest.mark.slow
+    studies = ["long", pytest.param("wide", marks=suite)]
+    metafunc.parametrize("long_study", studies, indirect=True, scope="session")
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def finished(undisturbed_store, store):
     [
         (signal.SIGKILL, -9, ""),
         (signal.SIGINT, 130, "Interrupted"),
-        (signal.SIGTERM, 1, "Terminated"),
+        pytest.param(signal.SIGTERM, 1, "Terminated", marks=pytest.mark.long),
     ],
 )
 @pytest.mark.slow
@@ -108,17 +108,7 @@ def has_room(record):
     return record.name == "c.0.1.0" if is_null else (record.parents[1] / "max_share").exists()
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        0,
-        1,
-        *(
-            pytest.param(seed, marks=pytest.mark.slow if seed < 4 else pytest.mark.long)
-            for seed in range(2, 50)
-        ),
-    ],
-)
+@pytest.mark.parametrize("seed", the_rest_long(range(50), 2))
 def test_a_driver_killed_at_a_random_moment(long_study, store, client, assert_resumes, seed):
     assert_resumes(store, kill_at_random(long_study, store, client, seed))
 

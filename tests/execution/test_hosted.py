@@ -114,6 +114,7 @@ def test_the_commands_of_ec2_instances_form_a_cluster(cli, long_study, undisturb
     assert stored_outcomes("s.zarr") == undisturbed
 
 
+@pytest.mark.long
 def test_an_instance_that_is_still_booting_is_ended_at_the_time_limit(long_study, tmp_path):
     (tmp_path / "run.py").write_text(
         "from dask_cloudprovider.aws.ec2 import EC2Instance\n"

@@ -16,7 +16,7 @@ from scanlab.execution import checks, graph
 from scanlab.execution.deployments import jobs, queues
 from tests.execution import stand_in_queue
 from tests.execution.stand_in_queue import COMMANDS, LIMITED, REFUSED
-from tests.helpers import stored_outcomes
+from tests.helpers import stored_outcomes, the_rest_long
 from tests.processes import started, wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")]
@@ -92,7 +92,7 @@ def once(condition, action):
     return thread
 
 
-@pytest.mark.parametrize("kind", COMMANDS)
+@pytest.mark.parametrize("kind", the_rest_long(COMMANDS))
 def test_pending_jobs_keep_their_places_and_a_limit_is_no_error(
     cli, long_study, undisturbed, queue_of, kind
 ):
@@ -207,6 +207,7 @@ def test_a_job_on_a_node_with_another_version_is_replaced(cli, long_study, undis
     assert stored_outcomes("s.zarr") == undisturbed
 
 
+@pytest.mark.long
 def test_a_job_on_a_node_that_hangs_is_replaced(cli, long_study, queue_of, monkeypatch):
     monkeypatch.setattr(checks, "SECONDS_TO_ANSWER", 2)
     Path("site/scanlab").mkdir(parents=True)
@@ -219,6 +220,7 @@ def test_a_job_on_a_node_that_hangs_is_replaced(cli, long_study, queue_of, monke
     assert "has not answered" in errors
 
 
+@pytest.mark.long
 def test_a_slow_starter_is_awaited_though_all_other_jobs_die(cli, long_study, queue_of):
     only_one = 'cluster.options.job_script_prologue=["mkdir good || exit 1", "sleep 3"]'
     queue = queue_of("slurm", room=12)

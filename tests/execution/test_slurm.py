@@ -68,6 +68,7 @@ def test_with_room_for_one_job_each_is_submitted_once(long_study, tmp_path, undi
     wait_until(lambda: not jobs("completing"), 30)
 
 
+@pytest.mark.long
 def test_a_job_array_of_shards_fills_one_store(long_study, tmp_path, undisturbed):
     run = shlex.join([*SCANLAB, "run", str(long_study), "--out", "s.zarr", "--workers", "1"])
     array = [

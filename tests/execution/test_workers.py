@@ -103,7 +103,9 @@ def test_what_a_slow_worker_holds_is_done_elsewhere(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("moment", "limit"), [("before", 6), ("during", 15)])
+@pytest.mark.parametrize(
+    ("moment", "limit"), [("before", 6), pytest.param("during", 15, marks=pytest.mark.long)]
+)
 def test_max_time_holds_when_the_scheduler_hangs(long_study, tmp_path, moment, limit):
     with own_scheduler(tmp_path) as (scheduler, address, _):
         if moment == "before":

@@ -120,8 +120,8 @@ def test_shards_agree_on_the_nulls_whenever_they_start(client, tmp_path, caplog)
     assert len(list(Path(store).glob("outcomes/null-*"))) == 2
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("nulls", [999, pytest.param(9999, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("nulls", [999, 9999])
 def test_methods_that_are_equal_by_symmetry_are_seldom_called_different(tmp_path, nulls):
     """Strips across and strips down, and a square cluster in the middle."""
     ids = np.array(grid(8, 8).ids).reshape(8, 8)

@@ -16,9 +16,8 @@ from scanlab.measures.tally import Sums, tally
 from scanlab.papers.printed import load_printed
 from scanlab.papers.takahashi_tango_2006 import from_printed_counts
 from tests import reference
-from tests.helpers import Z
+from tests.helpers import Z, the_rest_long
 
-SLOW = pytest.mark.slow
 PRINTED = load_printed("takahashi-tango-2006")
 
 
@@ -127,12 +126,11 @@ def alike(rng, size, mean, correlation):
     return mean + math.sqrt(correlation) * rng.normal(size=size) + own
 
 
-@pytest.mark.parametrize(
-    "correlation", [0.7, pytest.param(0.97, marks=SLOW), pytest.param(0, marks=pytest.mark.long)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("correlation", the_rest_long([0.7, 0.97, 0]))
 @pytest.mark.parametrize(
     ("trials", "nulls"),
-    [(5000, 999), *(pytest.param(*n, marks=SLOW) for n in [(40, 999), (1000, 99)])],
+    [(5000, 999), (40, 999), pytest.param(1000, 99, marks=pytest.mark.long)],
 )
 @pytest.mark.parametrize("step", [1e-6, 0.2, 0.8])
 def test_equal_methods_are_called_different_no_more_often_than_the_level(

@@ -11,7 +11,15 @@ from scanlab.methods.protocol.method import Sample
 from scanlab.methods.registry import ADAPTIVE_WINDOWS
 from scanlab.methods.secondary.ranking import Ranker
 from tests import reference
-from tests.helpers import as_sets, catalogue_map, grid, make_method, problem, shuffled
+from tests.helpers import (
+    as_sets,
+    catalogue_map,
+    grid,
+    make_method,
+    problem,
+    shuffled,
+    the_rest_long,
+)
 from tests.methods import twins
 
 BOUNDS = [
@@ -28,7 +36,7 @@ def ranked(method, counts):
     return [each.statistic for each in found], as_sets([each.members for each in found])
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", the_rest_long(range(1, 200), 11))
 @pytest.mark.parametrize("window", ADAPTIVE_WINDOWS)
 def test_each_equals_its_definition(window, seed):
     (map, keys, model, counts), bounds = problem(seed), BOUNDS[seed % 5]

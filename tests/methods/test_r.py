@@ -2,15 +2,14 @@
 
 import os
 import signal
-import subprocess
 
 import numpy as np
 import psutil
 import pytest
 
 import scanlab
-from tests.helpers import SCANLAB, catalogue_map, run, skip_without_r, small_study, stored_outcomes
-from tests.processes import is_alive, wait_until
+from tests.helpers import catalogue_map, run, skip_without_r, small_study, stored_outcomes
+from tests.processes import is_alive, started, wait_until
 
 SOURCE = """
 # Größte Zahl
@@ -124,13 +123,10 @@ def test_a_busy_r_does_not_outlive_the_run(tmp_path, ending):
     (tmp_path / "s.toml").write_text(
         "map = { name = 'grid', rows = 3 }\ncases.total = 9\nmethods.r.plugin = 'mine.R:detect'"
     )
-    driver = subprocess.Popen([*SCANLAB, "run", "s.toml"], cwd=tmp_path, start_new_session=True)
-    try:
+    with started("run", "s.toml", cwd=tmp_path) as driver:
         wait_until((tmp_path / "busy").exists)
-        running = r_processes(psutil.Process(driver.pid))
+        running = r_processes(driver)
         os.killpg(driver.pid, signal.SIGINT if ending == "interrupt" else signal.SIGKILL)
         driver.wait(60)
-    finally:
-        driver.kill()
-    assert running
-    wait_until(lambda: not any(is_alive(each) for each in running))
+        assert running
+        wait_until(lambda: not any(is_alive(each) for each in running))

@@ -12,7 +12,7 @@ from scanlab.report.map_figures import ratio_maps
 from scanlab.report.study_report import write_report
 from scanlab.report.style import house_style, rendered, series_style
 from scanlab.results.registry import MEASURES
-from tests.helpers import run, run_here, small_study, wide_study
+from tests.helpers import run, run_here, small_study, the_rest_long, wide_study
 
 
 def test_the_report_is_one_offline_page_with_every_figure(small_results, tmp_path):
@@ -128,10 +128,8 @@ def any_study(rng):
     )
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [pytest.param(n, marks=pytest.mark.slow if n < 2 else pytest.mark.long) for n in range(40)],
-)
+@pytest.mark.parametrize("seed", the_rest_long(range(40)))
+@pytest.mark.slow
 def test_any_study_has_a_report_with_short_tables(tmp_path, seed):
     results = run_here(any_study(np.random.default_rng(seed)), tmp_path / "s.zarr")
     assert max(table.count("<tr>") for table in results.report().read_text().split("<table>")) <= 41

@@ -13,7 +13,7 @@ import xarray as xr
 import scanlab
 from scanlab.store.nodes import Nodes
 from scanlab.store.survey import survey
-from tests.helpers import file_times, run, stored_outcomes
+from tests.helpers import file_times, run, stored_outcomes, the_rest_long
 from tests.processes import finished_records, is_alive, started, wait_until
 
 EVERY_FORMAT = pytest.mark.parametrize("folder", ["format-1", "format-2"], indirect=True)
@@ -138,7 +138,7 @@ def test_an_upgrade_may_stop_before_any_of_its_writes(folder, client, monkeypatc
 
 @INTERPOLATED
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", the_rest_long(range(3)))
 def test_an_upgrade_may_be_killed(folder, client, seed):
     store = folder / "store.zarr"
     before, records = stored_outcomes(store), len(finished_records(store))

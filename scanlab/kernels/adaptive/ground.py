@@ -7,7 +7,7 @@ from numpy import uint64
 from scanlab.arrays import Bools, Floats, Ints
 from scanlab.kernels.contest import Best, DataSet, takes_the_lead
 from scanlab.kernels.jit import inlined
-from scanlab.kernels.likelihood import Likelihood, log_likelihood_ratio, set_share
+from scanlab.kernels.likelihood import Likelihood, departs, log_likelihood_ratio, set_share
 from scanlab.kernels.lists import Lists
 
 
@@ -59,6 +59,8 @@ def fits(zone: Zone, ground: Ground) -> bool:
 
 @inlined
 def llr_of(zone: Zone, ground: Ground, data: DataSet) -> float:
+    if not departs(ground.model, zone.cases, data.total * (zone.units / ground.whole)):
+        return 0.0  # without the cost of logarithms
     set_share(ground.model, 0, zone.units, ground.whole)
     return log_likelihood_ratio(ground.model, 0, zone.cases, data.total)
 

@@ -18,7 +18,7 @@ from numpy import uint64
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.adaptive.ground import Ground, Zone, extended, fits, leads, llr_of, no_zone
 from scanlab.kernels.contest import Best, DataSet, crown, data_set, lot_of
-from scanlab.kernels.jit import apart, inlined, kernel
+from scanlab.kernels.jit import inlined, kernel
 from scanlab.kernels.likelihood import TIE
 from scanlab.kernels.lists import span
 
@@ -43,7 +43,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(regions: int) -> Workspace:
-    links, frontier, path = np.zeros((3, regions), np.int32)
+    links, (frontier, path) = np.zeros(regions, np.int32), np.zeros((2, regions), np.uint32)
     near = np.full(regions, -1, np.int32)
     return Workspace(links, frontier, path, near, np.zeros(_REMEMBERED, uint64))
 
@@ -109,7 +109,9 @@ def _choose(
     """The place in the frontier of the best neighbour, or -1; and the LLR that it gives."""
     needed, sign = _links_needed(zone, frontier, rule, space), _sign(ground)
     chosen, top, top_lot = -1, -math.inf, uint64(0)
-    record, record_units, rounding = -math.inf, 0, ground.whole >> 40
+    # A high rate's LLR cannot rise without more cases.
+    record = 0.0 if rule.must_rise and ground.model.high else -math.inf
+    record_units, rounding = -ground.whole, ground.whole >> 40
     for place, region in enumerate(frontier):
         cases, units = sign * data.counts[region], ground.units[region]
         if cases < record or (cases == record and abs(units - record_units) > rounding):
@@ -134,7 +136,7 @@ def _is_new(zone: Zone, data: DataSet, space: Workspace) -> bool:
     return bool(is_new)
 
 
-@apart
+@inlined
 def _grow(
     start: int, rule: Rule, ground: Ground, data: DataSet, space: Workspace, best: Best
 ) -> None:

@@ -114,11 +114,5 @@ class ByLevel(Adaptive):
         return 5e-8 * max(len(self.setting.map), len(self.setting.prepared.get("nearby", ())))
 
     def search_levels(self, connected: bool, ground: Ground, counts: Floats, best: Best) -> None:
-        baseline = self.setting.baseline
-        depths = counts / np.where(baseline > 0, baseline, 1) * (-1 if ground.model.high else 1)
-        if ground.model.low:
-            depths[:, baseline == 0] = np.finfo(float).max  # an empty region comes last either way
-        depths[:, ground.absent] = np.inf
-        orders = np.ascontiguousarray(np.argsort(depths)[:, : np.sum(~ground.absent)])
-        space = levels.workspace(ground)
-        levels.search_levels(connected, ground, counts, -depths, orders, space, best)
+        tickets = levels.tickets_in_order(ground, counts)
+        levels.search_levels(connected, ground, counts, tickets, levels.workspace(ground), best)

@@ -15,7 +15,7 @@ from scanlab.methods.protocol.keys import MethodKeys
 from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
 
-_COUNTS_AT_ONCE = 1 << 16  # so that the work on them stays in the processor's cache
+_COUNTS_AT_ONCE = 1 << 17  # so that the work on them stays in the processor's cache
 
 
 class Unlisted(Method):

@@ -8,7 +8,7 @@ International Journal of Health Geographics 15:27.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def gini_coefficient(observed: Floats, expected: Floats) -> float:
 class Gini:
     def __init__(self, scan: Method) -> None:
         setting, self._by_centre = scan.setting, BestOfEachCentre(scan)
-        self._options: Any = setting.options
+        self._options = scan.options
         bounds, zones = setting.options.bounds, self._by_centre.zones
         widest = bounds.max_share or 1.0
         caps = [*sorted(cap for cap in self._options.gini_shares if cap < widest), widest]

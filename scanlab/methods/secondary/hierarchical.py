@@ -36,7 +36,8 @@ class BestOfEachCentre:
         np.maximum.at(best, centres, scores[steps])
         steps = steps[scores[steps] >= best[centres] - TIE]
         steps = steps[np.unique(self._centre[steps], return_index=True)[1]]  # the smallest of a tie
-        return steps[ranked(scores[steps], self.zones.size[steps], self._ids[self._centre[steps]])]
+        order = ranked(scores[steps], self.zones.size[steps], self._ids[self._centre[steps]])
+        return np.asarray(steps[order])
 
     def cluster(self, scores: Floats, step: int) -> Cluster:
         members = self.zones.members(np.array([step]))[0]

@@ -43,7 +43,7 @@ class _Circles(Unlisted):
         refuse_too_many(map, reach := Reach(map, bounds), bounds)
         nearby, distances = zip(*(reach.around(centre) for centre in range(len(map))), strict=True)
         ends_a_ring = np.concatenate([np.diff(each) > 0 for each in distances])
-        check_room(map, bounds, has_zones=ends_a_ring.any())
+        check_room(map, bounds, has_zones=bool(ends_a_ring.any()))
         return end_to_end("nearby", nearby) | {"ends_a_ring": ends_a_ring}
 
     @property
