@@ -11,13 +11,14 @@ import tomllib
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
 
 import scanlab
 from scanlab.bundled import bundled
 from scanlab.results.registry import MEASURES
 from scanlab.schema import json_schema
-from tests.helpers import command, skip_without_r
+from tests.helpers import Z, command, run, skip_without, skip_without_r
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
@@ -64,9 +65,9 @@ def test_the_gallery_shows_the_bundled_studies_and_they_are_short():
         assert len(text.splitlines()) <= 20
         if kind == "file":
             assert text == (folder / name).read_text("utf-8")
-        else:
-            names.add(f"gallery/{name}")
-    assert len(names) == 6
+        if kind == "figure" or name.endswith(".toml"):
+            names.add(f"gallery/{name.removesuffix('.toml')}")
+    assert len(names) == 7
     assert names == {name for name in bundled("studies") if name.startswith("gallery/")}
 
 
@@ -76,6 +77,19 @@ def test_the_gallery_runs(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     figures = runpy.run_path(str(GALLERY.with_suffix("") / "draw.py"))["figures"]
     assert [image[1:4] for _, image in figures(client, replicates=30)] == [b"PNG"] * 6
+
+
+@pytest.mark.slow
+def test_song_and_kulldorffs_rows_are_as_the_gallery_shows(client, tmp_path):
+    skip_without("northeast")
+    fewer = {"replicates": 500, "null.replicates": 3999}
+    study = scanlab.Study.from_file("gallery/global-tests", overrides=fewer)
+    power = run(study, tmp_path / "s.zarr", client).table("power")
+    rows = re.findall(r"^\| [^|]+((?:\| [\d.]+ ){4})\|$", GALLERY.read_text("utf-8"), re.M)
+    shown = np.array([row.replace("|", "").split() for row in rows], float)[:, ::2].T.ravel()
+    # Where every trial rejects, the run's own error is 0.
+    errors = np.maximum(power.mcse, np.sqrt(shown * (1 - shown) / 500).clip(min=1 / 500))
+    assert (abs(power.estimate - shown) < Z * errors).all()
 
 
 @pytest.mark.slow

@@ -78,7 +78,7 @@ class Test:
     def _by_gini(self) -> list[Finding]:
         alpha = max(self.study.alpha) * (1 + 1e-12)
         choice = Gini(self.method).choose(self.counts, lambda s: self.p_values(s)[0] <= alpha)
-        if any(choice.is_gini):
+        if choice.share:
             log.info(
                 f"{self.record.label}: the Gini coefficient is largest, at "
                 f"{choice.coefficient:.6f}, with zones up to {100 * choice.share:g}%."

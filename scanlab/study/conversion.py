@@ -29,7 +29,7 @@ def study_text(source: Path, folder: Path) -> str:
     source = locate("studies", source)
     keys = study_keys(source)
     with about(source):
-        _, map = grounded(Study._from_keys(deepcopy(keys), None, str(source), source.parent))
+        _, map = grounded(Study.from_keys(deepcopy(keys), None, str(source), source.parent))
     for key in keys["map"].keys() & _FILES:
         path = (source.parent / keys["map"][key]).resolve()
         keys["map"][key] = Path(os.path.relpath(path, folder.resolve())).as_posix()

@@ -82,12 +82,13 @@ class Study(Table):
             keys = study_keys(file)
         else:
             keys = {"name": file.stem} | read_toml(file)
-        return cls._from_keys(keys, overrides, str(path), file.parent)
+        return cls.from_keys(keys, overrides, str(path), file.parent)
 
     @classmethod
-    def _from_keys(
+    def from_keys(
         cls, keys: dict[str, Any], overrides: Mapping[str, Any] | None, origin: str, folder: Path
     ) -> Self:
+        """As read from a file in this folder, which messages call `origin`."""
         with about(origin):
             for key, value in (overrides or {}).items():
                 override(keys, key, value)
@@ -109,7 +110,7 @@ class Study(Table):
         else:
             return cls.from_file(source, overrides=overrides)
         keys = {"name": Path(source).stem, "map": map, "methods": {"circular": {}}}
-        return cls._from_keys(keys, overrides, source, Path())
+        return cls.from_keys(keys, overrides, source, Path())
 
     @property
     def origin(self) -> str:

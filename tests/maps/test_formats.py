@@ -205,6 +205,8 @@ def test_strata_are_standardised_indirectly():
     map = Map.from_frame(frame, strata="age")
     assert map.expected == pytest.approx([9 + 10, 1 + 40])  # rates of 1% and 10%
     assert (map.population.tolist(), map.cases.tolist()) == ([1000, 500], [9, 51])
+    shouted = frame.assign(age=[*frame.age[:3], frame.age[3].upper()])
+    assert Map.from_frame(shouted, strata="age").expected.tolist() == map.expected.tolist()
     with pytest.raises(InputError, match="name them with `strata`"):
         Map.from_frame(frame)
     with pytest.raises(InputError, match="looks like a sum"):

@@ -28,7 +28,7 @@ def test_they_equal_their_definition(seed):
     choice = Gini(method).choose(counts, lambda scores: scores > 2)
     marked = zip(choice.clusters, choice.is_gini, strict=True)
     found = as_sets([cluster.members for cluster, is_gini in marked if is_gini])
-    assert found == twins.gini_clusters(map, counts.tolist(), 2, [*shares, 0.45])
+    assert found == twins.gini_clusters(map, counts.tolist(), 2, shares)
 
 
 def test_satscans_values(caplog):

@@ -140,16 +140,27 @@ def test_what_would_change_the_answer_is_refused_by_name(cli, key):
     assert name in errors
 
 
-def test_what_is_switched_off_may_hold_anything(caplog):
+def test_gini_clusters_are_marked():
+    study = scanlab.Study.from_file(written(ReportGiniClusters="y"))
+    found = scanlab.detect(study, progress=False)
+    assert clusters("run.prm") == SATSCANS["plain"]
+    assert found.gini.tolist() == [True, True, True, False]
+    small = written(ReportGiniClusters="y", SpatialMaxima="2,5", ReportHierarchicalClusters="n")
+    assert {len(ids) for ids in scanlab.detect(scanlab.Study.from_file(small)).regions} == {1}
+    with pytest.raises(InputError, match="GiniIndexClusterReportingType=1 asks for"):
+        clusters(written(ReportGiniClusters="y", GiniIndexClusterReportingType=1))
+
+
+def test_what_is_switched_off_may_hold_anything():
     idle = [
         "GridFile",
         "EllipseShapes",
         "MaxSpatialSizeInDistanceFromCenter",
         "TimeTrendPercentage",
+        "SpatialMaxima",
     ]
-    file = written(ReportGiniClusters="y", **dict.fromkeys(idle, "?"))
+    file = written(**dict.fromkeys(idle, "?"))
     assert clusters(file) == SATSCANS["plain"]
-    assert "ReportGiniClusters=y: only the hierarchical" in caplog.text
 
 
 def test_ids_with_no_place_are_refused_unless_the_file_allows_them(caplog):

@@ -1,10 +1,6 @@
-"""Adds regions by falling rate, those of equal rate together; for low rates, by rising rate.
+"""Adds regions in the order of their tickets, those of equal rate together.
 
-An empty region comes last. With `max_radius` all this is done among the regions around each centre
-in turn.
-
-Each region gets a ticket: a whole number that is ordered as its rate is, with the region's index in
-place of the last bits. Sorting those is four times as fast as sorting indices by rate.
+With `max_radius` this is done among the regions around each centre in turn.
 """
 
 from typing import NamedTuple
@@ -13,15 +9,13 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Bools, Floats, Ints
-from scanlab.kernels.adaptive.ground import Ground, Zone, extended, fits, leads, llr_of, no_zone
+from scanlab.kernels.adaptive.ground import Ground, Zone, fits, leads, llr_of
+from scanlab.kernels.adaptive.prefixes import search_prefixes
+from scanlab.kernels.adaptive.tickets import INDEX, ends_a_level
 from scanlab.kernels.contest import Best, DataSet, crown, data_set
 from scanlab.kernels.jit import apart, inlined, kernel
 from scanlab.kernels.lists import span
 
-_BITS = 20  # that hold the index, on any map
-_INDEX = (1 << _BITS) - 1
-_ROUNDING = 1  # rates that differ by no more than this in the other bits, some 10⁻¹⁰, are equal
-_LAST, _NEVER = 2046 << 52, 2047 << 52  # beyond the bits of any rate
 _OUTSIDE = -1
 
 
@@ -54,78 +48,6 @@ def workspace(ground: Ground) -> Workspace:
     key, chain = np.empty(regions, uint64), np.empty(regions, np.uint32)
     parts = Parts(above, following, last, cases, units, people, size, key, barred, changed)
     return Workspace(parts, chain, np.empty(ground.nearby.regions.size, np.int64), filled)
-
-
-def tickets_in_order(ground: Ground, counts: Floats) -> Ints:
-    """[data set, place] of the regions that are not absent."""
-    is_last = (ground.units == 0) & ground.model.low
-    fixed = np.where(ground.absent, _NEVER, is_last * _LAST) | np.arange(ground.units.size)
-    weights = (~ground.absent & ~is_last) / np.maximum(ground.units, 1)
-    tickets = np.empty(counts.shape, np.int64)
-    _fill_tickets(counts, weights, -1 if ground.model.high else 1, fixed, tickets)
-    tickets.sort()
-    return np.ascontiguousarray(tickets[:, : np.sum(~ground.absent)])
-
-
-@kernel
-def _fill_tickets(counts: Floats, weights: Floats, sign: int, fixed: Ints, tickets: Ints) -> None:
-    """The bits of positive floats, read as whole numbers, are in the floats' order."""
-    for row in range(counts.shape[0]):
-        for region in range(counts.shape[1]):
-            bits = np.float64(counts[row, region] * weights[region]).view(np.int64)
-            tickets[row, region] = (bits if sign > 0 else -bits) & ~_INDEX | fixed[region]
-
-
-@inlined
-def _ends_a_level(tickets: Ints, place: int) -> bool:
-    if place + 1 == tickets.size:
-        return True
-    return bool((tickets[place + 1] >> _BITS) - (tickets[place] >> _BITS) > _ROUNDING)
-
-
-@inlined
-def _rates(zone: Zone, ground: Ground, data: DataSet) -> tuple[float, float]:
-    """Inside and outside."""
-    return zone.cases / zone.units, (data.total - zone.cases) / (ground.whole - zone.units)
-
-
-@inlined
-def _sure_change(zone: Zone, larger: Zone, ground: Ground, data: DataSet) -> int:
-    """1 or -1 if a high rate's LLR surely rises or falls from one to the other; else 0.
-
-    That LLR is convex in the cases and the expectation, and level for an addition whose rate lies
-    between the geometric and the arithmetic mean of the rates inside and outside. Under the
-    Bernoulli model the arithmetic mean is a bound only up to a half.
-    """
-    if not ground.model.high or zone.cases < max(ground.min_cases, 1):
-        return 0
-    cases, units = larger.cases - zone.cases, float(larger.units - zone.units)
-    inside, outside = _rates(zone, ground, data)
-    is_bound = not ground.model.people or (inside + outside) * ground.whole <= ground.model.people
-    if is_bound and 2 * cases > (inside + outside) * units:
-        return 1
-    inside, outside = _rates(larger, ground, data)
-    return -1 if cases * cases < inside * outside * units * units else 0
-
-
-@inlined
-def _search_prefixes(
-    tickets: Ints, centre: int, ground: Ground, data: DataSet, space: Workspace, best: Best
-) -> None:
-    """Only a level set that may be better than those on either side of it is scored."""
-    zone, level_set, before, has_led = no_zone(), no_zone(), -1, False
-    for place in range(tickets.size):
-        space.chain[place] = tickets[place] & _INDEX
-        zone = extended(zone, space.chain[place], ground, data)
-        if not fits(zone, ground):
-            break
-        if _ends_a_level(tickets, place):
-            after = _sure_change(level_set, zone, ground, data)
-            if before >= 0 >= after:
-                has_led |= leads(level_set, llr_of(level_set, ground, data), ground, data, best)
-            level_set, before = zone, after
-    if leads(level_set, llr_of(level_set, ground, data), ground, data, best) or has_led:
-        crown(best, data, space.chain, centre)
 
 
 @inlined
@@ -178,11 +100,11 @@ def _search_parts(
 ) -> None:
     parts, start, leader = space.parts, 0, -1
     for place in range(tickets.size):
-        _enter(parts, tickets[place] & _INDEX, ground, data)
-        if not _ends_a_level(tickets, place):
+        _enter(parts, tickets[place] & INDEX, ground, data)
+        if not ends_a_level(tickets, place):
             continue
         for ticket in tickets[start : place + 1]:
-            root = _root(parts, ticket & _INDEX)
+            root = _root(parts, ticket & INDEX)
             zone = _zone_at(parts, root)
             is_due = parts.changed[root] and not parts.barred[root] and fits(zone, ground)
             if is_due and leads(zone, llr_of(zone, ground, data), ground, data, best):
@@ -194,7 +116,7 @@ def _search_parts(
             space.chain[place], leader = leader, parts.following[leader]
         crown(best, data, space.chain, centre)
     for ticket in tickets:
-        parts.above[ticket & _INDEX] = _OUTSIDE
+        parts.above[ticket & INDEX] = _OUTSIDE
 
 
 @inlined
@@ -203,7 +125,7 @@ def _deal_to_neighbourhoods(tickets: Ints, ground: Ground, space: Workspace) -> 
     for centre in range(space.filled.size):
         space.filled[centre] = ground.nearby.start[centre]
     for ticket in tickets:
-        for centre in ground.nearby.regions[span(ground.nearby, ticket & _INDEX)]:
+        for centre in ground.nearby.regions[span(ground.nearby, ticket & INDEX)]:
             space.ordered[space.filled[centre]] = ticket
             space.filled[centre] += 1
 
@@ -228,4 +150,4 @@ def search_levels(
             if connected:
                 _search_parts(own, centre, ground, data, space, best)
             else:
-                _search_prefixes(own, centre, ground, data, space, best)
+                search_prefixes(own, centre, ground, data, space.chain, best)

@@ -13,7 +13,7 @@ from scanlab.maps.formats.keys import AMOUNT_ROLES
 from scanlab.maps.formats.persons import is_case
 from scanlab.maps.formats.places import axes_of
 from scanlab.maps.formats.sheets import Sheet
-from scanlab.maps.formats.strata import merged_rows, standardised
+from scanlab.maps.formats.strata import alike, merged_rows, standardised
 from scanlab.maps.formats.sums import TOTAL, without_sums
 from scanlab.readers.numbers import legible, numbers
 from scanlab.readers.omissions import leave_out
@@ -64,7 +64,9 @@ def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amo
     if "group" in sheet.columns:
         fields["group"] = tuple(ids_in(sheet.columns["group"]))
     if strata and (sheet.has_baseline or persons):
-        fields = standardised(fields, list(zip(*strata, strict=True)))
+        fields = standardised(
+            fields, list(zip(*(alike(each, ids) for each in strata), strict=True))
+        )
     if strata or persons:
         fields, rows = merged_rows(fields), rows[~pd.Series(ids).duplicated().to_numpy()]
     # A column of words was never meant for this part.

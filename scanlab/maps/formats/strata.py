@@ -20,6 +20,16 @@ def _codes(labels: Sequence[Hashable]) -> Any:
     return pd.factorize(pd.Series(list(labels), dtype=object))[0]
 
 
+def alike(labels: Sequence[str], ids: Sequence[str]) -> Sequence[str]:
+    """With those that differ only in letter case made one, unless some region has both."""
+    if len({each.casefold() for each in set(labels)}) == len(set(labels)):
+        return labels
+    held = set(zip(ids, labels, strict=True))
+    if len({(id, label.casefold()) for id, label in held}) < len(held):
+        return labels
+    return [label.casefold() for label in labels]
+
+
 def _expected(strata: Sequence[tuple[str, ...]], population: Floats, cases: Floats) -> Floats:
     stratum = _codes(strata)
     people, ill = np.bincount(stratum, population), np.bincount(stratum, cases)

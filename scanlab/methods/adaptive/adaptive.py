@@ -10,6 +10,7 @@ import numpy as np
 from scanlab.arrays import Array, Bools, Floats
 from scanlab.kernels.adaptive import growth, levels
 from scanlab.kernels.adaptive.ground import Ground
+from scanlab.kernels.adaptive.tickets import tickets_in_order
 from scanlab.kernels.contest import Best
 from scanlab.kernels.lists import end_to_end, lists_in
 from scanlab.maps.map import Map
@@ -114,5 +115,5 @@ class ByLevel(Adaptive):
         return 5e-8 * max(len(self.setting.map), len(self.setting.prepared.get("nearby", ())))
 
     def search_levels(self, connected: bool, ground: Ground, counts: Floats, best: Best) -> None:
-        tickets = levels.tickets_in_order(ground, counts)
+        tickets = tickets_in_order(ground, counts)
         levels.search_levels(connected, ground, counts, tickets, levels.workspace(ground), best)

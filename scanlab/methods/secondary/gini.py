@@ -5,9 +5,9 @@ it. The first set with the largest Gini coefficient is chosen. Han, Zhu, Kulldor
 International Journal of Health Geographics 15:27.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,30 +20,33 @@ _ROUNDING = 1e-12
 
 
 class Choice(NamedTuple):
-    clusters: list[Cluster]  # best first; the most likely one alone, if none is significant
+    clusters: list[Cluster]  # best first; with the most likely one, if none is significant
     is_gini: list[bool]  # false for that one, and for those that are only hierarchical
-    share: float  # the cap that won
+    share: float | None  # the cap that won
     coefficient: float
 
 
-def gini_coefficient(observed: Floats, expected: Floats) -> float:
-    """From the clusters' shares of the cases. The rest of the map comes last.
+def gini_coefficient(observed: Floats, expected: Floats, shrunk: float = 1) -> float:
+    """From the clusters' shares of the cases. The rest of the map is one more part.
+
+    The expected shares are `shrunk`, and the part of least rate takes up the difference.
 
     >>> gini_coefficient(np.array([0.5]), np.array([0.25]))
     0.25
     """
-    order = np.argsort(-observed / expected, kind="stable")
-    x, y = (np.r_[0, np.cumsum(shares[order]), 1] for shares in (expected, observed))
+    observed, expected = (np.append(each, 1 - each.sum()) for each in (observed, expected))
+    order = np.argsort(-observed / np.maximum(expected, _ROUNDING), kind="stable")
+    x, y = (np.r_[0, np.cumsum(each[order])[:-1], 1] for each in (expected * shrunk, observed))
     return float(np.sum(np.diff(x) * (y[1:] + y[:-1])) - 1)
 
 
 class Gini:
     def __init__(self, scan: Method) -> None:
-        setting, self._by_centre = scan.setting, BestOfEachCentre(scan)
-        self._options = scan.options
-        bounds, zones = setting.options.bounds, self._by_centre.zones
+        self._options, self._by_centre = scan.options, BestOfEachCentre(scan)
+        setting, bounds, zones = scan.setting, scan.options.bounds, self._by_centre.zones
+        self._persons = setting.likelihood.people
         widest = bounds.max_share or 1.0
-        caps = [*sorted(cap for cap in self._options.gini_shares if cap < widest), widest]
+        caps = sorted(cap for cap in self._options.gini_shares if cap <= widest) or [widest]
         self._caps = {c: replace(bounds, max_share=c).most_people(setting.people) for c in caps}
         self._people, self._expected = zones.sums(setting.people), zones.sums(setting.shares)
 
@@ -52,24 +55,37 @@ class Gini:
         candidates = np.flatnonzero(scores > -np.inf)
         significant = candidates[is_significant(scores[candidates])]
         chosen, share, coefficient = self._best_set(counts, scores, significant)
-        steps = chosen
-        if self._options.hierarchical or not chosen.size:
-            others = by_centre.apart(by_centre.best_steps(scores, candidates))
-            others = others if self._options.hierarchical else others[:1]
-            others = others[~np.isin(by_centre.zones.key[others], by_centre.zones.key[chosen])]
-            steps = np.r_[chosen, others]
-            steps = steps[np.argsort(-scores[steps], kind="stable")]
+        steps = np.r_[chosen, self._others(scores, candidates, share)]
+        steps = steps[np.sort(np.unique(by_centre.zones.key[steps], return_index=True)[1])]
+        steps = steps[np.argsort(-scores[steps], kind="stable")]
         clusters = [by_centre.cluster(scores, step) for step in steps.tolist()]
         return Choice(clusters, np.isin(steps, chosen).tolist(), share, coefficient)
 
-    def _best_set(self, counts: Array, scores: Floats, steps: Ints) -> tuple[Ints, float, float]:
-        by_centre, best, last_size = self._by_centre, (steps[:0], math.nan, -math.inf), 0
-        observed = by_centre.zones.sums(counts / (counts.sum() or 1))
-        for cap, most_people in self._caps.items():
-            if (within := steps[self._people[steps] <= most_people]).size == last_size:
-                continue
-            last_size, kept = within.size, by_centre.apart(by_centre.best_steps(scores, within))
-            coefficient = gini_coefficient(observed[kept], self._expected[kept])
+    def _hierarchical(self, scores: Floats, steps: Ints, cap: float | None) -> Ints:
+        within = steps if cap is None else steps[self._people[steps] <= self._caps[cap]]
+        return self._by_centre.apart(self._by_centre.best_steps(scores, within))
+
+    def _best_set(
+        self, counts: Array, scores: Floats, steps: Ints
+    ) -> tuple[Ints, float | None, float]:
+        best: tuple[Ints, float | None, float] = steps[:0], None, 0.0
+        observed = self._by_centre.zones.sums(counts / (counts.sum() or 1))
+        # Under the Bernoulli model SaTScan divides expected cases by the people, not by the cases.
+        shrunk = counts.sum() / self._persons if self._options.as_satscan and self._persons else 1
+        sizes = [np.sum(self._people[steps] <= most) for most in self._caps.values()]
+        for cap in compress(self._caps, np.diff(sizes, prepend=0)):  # those that add a zone
+            kept = self._hierarchical(scores, steps, cap)
+            coefficient = gini_coefficient(observed[kept], self._expected[kept], shrunk)
             if coefficient > best[2] + _ROUNDING:
                 best = kept, cap, coefficient
         return best
+
+    def _others(self, scores: Floats, steps: Ints, share: float | None) -> Ints:
+        """Those that are listed beside the Gini clusters."""
+        is_wanted = self._options.hierarchical
+        if self._options.as_satscan:  # which goes by the caps alone, and lists all of the winner's
+            caps = [share or max(self._caps), *[max(self._caps)] * is_wanted]
+            return np.concatenate([self._hierarchical(scores, steps, cap) for cap in caps])
+        if not (is_wanted or share is None):
+            return steps[:0]
+        return self._hierarchical(scores, steps, None)[: None if is_wanted else 1]
