@@ -217,6 +217,7 @@ def test_a_global_test_gets_one_row_and_no_measure_of_location(tmp_path):
         ({"statistic": "tango"}, "'tango' needs scale"),
         ({"statistic": "moran", "max_share": 0.2}, "max_share does not apply to statistic 'moran'"),
         ({"statistic": "moran", "max_clusters": 2}, "does not apply to a global test"),
+        ({"statistic": "meet", "p_value": "gumbel"}, "suits a maximum over zones"),
         ({"statistic": "walr", "window": "subset"}, "'subset' applies only to statistic 'scan'"),
         ({"window": "subset", "conventions": "satscan"}, "does not apply to window = 'subset'"),
         ({"neighbours": "voronoi"}, "only to statistic 'moran' or window 'upper-level-set'"),

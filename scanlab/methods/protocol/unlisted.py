@@ -83,6 +83,8 @@ class GlobalTest(Unlisted):
     def check(cls, options: Any) -> None:
         if (options.max_clusters or 1) > 1:
             raise ValueError("max_clusters does not apply to a global test, which locates nothing.")
+        if options.p_value == "gumbel":
+            raise ValueError("p_value = 'gumbel' suits a maximum over zones, not a global test.")
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -4,8 +4,8 @@ Its outermost regions count by the fraction that fills it; equidistant ones by t
 """
 
 import math
-from collections.abc import Mapping
-from typing import Annotated
+from functools import cached_property
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from scanlab.kernels.statistics.circles import Filled, fill_cases
 from scanlab.maps.distances import Distances
 from scanlab.maps.map import Map
 from scanlab.methods.protocol.keys import MethodKeys
+from scanlab.methods.protocol.unlisted import Unlisted
 from scanlab.schema import Number
 from scanlab.windows.zones import MOST_STEPS
 
@@ -25,7 +26,7 @@ class PopulationKeys(MethodKeys):
     window_population: Annotated[Number, Field(gt=0)] | None = None
 
 
-def filled_circles(map: Map, wanted: float, *, besides_one: bool = False) -> dict[str, Array]:
+def filled_circles(map: Map, wanted: float, *, besides_one: bool) -> dict[str, Array]:
     """As `prepare` returns them. If `besides_one`, one person at the centre is not counted."""
     if wanted >= (everyone := math.fsum(map.people) - besides_one):
         raise InputError(f"window_population should be below the map's {everyone:,.10g} people.")
@@ -53,13 +54,25 @@ def filled_circles(map: Map, wanted: float, *, besides_one: bool = False) -> dic
     return end_to_end("nearby", nearby) | {"whole": np.array(whole), "fraction": np.array(fraction)}
 
 
-def circles_in(prepared: Mapping[str, Array]) -> Filled:
-    return Filled(
-        lists_in(prepared, "nearby"), prepared["whole"].copy(), prepared["fraction"].copy()
-    )
+class OnFilledCircles(Unlisted):
+    Keys = PopulationKeys
+    required = ("window_population",)
+    besides_one: ClassVar[bool] = False
 
+    @classmethod
+    def prepare(cls, map: Map, options: Any) -> dict[str, Array]:
+        return filled_circles(map, options.window_population, besides_one=cls.besides_one)
 
-def cases_in(circles: Filled, counts: Floats) -> Floats:
-    """[data set, centre]"""
-    fill_cases(circles, counts, cases := np.empty_like(counts))
-    return cases
+    @property
+    def seconds(self) -> float:
+        return 2e-9 * self.setting.prepared["nearby"].size
+
+    @cached_property
+    def circles(self) -> Filled:
+        arrays = self.setting.prepared
+        return Filled(lists_in(arrays, "nearby"), arrays["whole"].copy(), arrays["fraction"].copy())
+
+    def cases_in_circles(self, counts: Floats) -> Floats:
+        """[data set, centre]"""
+        fill_cases(self.circles, counts, cases := np.empty_like(counts))
+        return cases
