@@ -14,6 +14,7 @@ from scanlab.errors import GeneratorError
 from scanlab.execution.simulation import block_size
 from scanlab.execution.task import Task
 from scanlab.methods.discreteness import JUDGED_REPLICATES, is_discrete
+from scanlab.methods.options import method_class
 from scanlab.store.extension import Extension
 from scanlab.store.ledger import Ledger
 from scanlab.store.loading import Recipe
@@ -190,7 +191,8 @@ def _verdicts(extension: Extension) -> dict[NullKey, bool] | None:
         parts = [outcomes["statistic"][:, 0] for _, outcomes in found]
         if sum(map(len, parts)) < min(plan.study.null.replicates, JUDGED_REPLICATES):
             return None
-        verdicts[question] = is_discrete(np.concatenate(parts))
+        is_linear = method_class(plan.methods[question[0]].options).is_linear
+        verdicts[question] = not is_linear or is_discrete(np.concatenate(parts))
     return verdicts
 
 

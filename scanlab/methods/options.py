@@ -63,7 +63,7 @@ class MethodOptions(_EveryKey):
         if self.window in ADAPTIVE_WINDOWS and "scan" in statistics:
             return f"{key} does not apply to window = {self.window!r}."
         if key in WindowKeys.model_fields:
-            return f"{key} does not apply to statistic {self.statistic!r}, which has no window."
+            return f"{key} does not apply to statistic {self.statistic!r}."
         kinds = {"statistic": statistics, "window": owners(key, _WINDOW_KEYS)}
         suited = " or ".join(f"{kind} {listing(names)}" for kind, names in kinds.items() if names)
         return f"{key} applies only to {suited or 'a plugin'}."

@@ -15,6 +15,12 @@ from scanlab.readers.text import decoded, narrowed
 Synonyms = Mapping[str, str]  # by role, parted by spaces
 Named = Mapping[str, str | Literal[False]]  # a column's header by role; False for none
 
+# Remarks that change what the numbers are. Expected counts and populations may well be adjusted.
+_NO_COUNT = (
+    r"(?i)[(\[].*([%‰/]|\bper|rate|log|thousand|million|\b1?[,. ]?000)|"
+    r"^(?!\W*(exp|pop)).*[(\[].*(adjust|standardi|\bratio\b|\b(s[mi]r|asr|dsr)\b)"
+)
+
 
 def _plain(header: object) -> str:
     return re.sub(r"[\W_]", "", narrowed(str(header)).replace("%", "percent")).casefold()
@@ -25,9 +31,11 @@ def folded(header: object) -> str:
 
     >>> folded(" Population (2020) "), folded("Region_ID"), folded("cases (per 100k)")
     ('population', 'regionid', 'casesper100k')
+    >>> folded("Deaths (age-adjusted)"), folded("Expected (age-adjusted)")
+    ('deathsageadjusted', 'expected')
     """
     header = narrowed(str(header))
-    if re.search(r"(?i)[(\[].*(%|\bper|/|rate|log|thousand|million|\b1?[,. ]?000)", header):
+    if re.search(_NO_COUNT, header):
         return _plain(header)
     return _plain(re.sub(r"\(.*\)|\[.*\]", "", header))
 

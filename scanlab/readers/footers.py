@@ -7,6 +7,7 @@ from scanlab.readers.delimited import Line
 from scanlab.readers.numbers import is_number
 from scanlab.readers.omissions import leave_out
 
+_SENTENCE = r"\S+ \S+ \S|:|^[*†‡§¹²³]+ ?\w"  # or any words after a footnote's mark
 _RULE = r"-{3,}|_{3,}|={3,}"
 
 
@@ -49,7 +50,7 @@ def without_notes(rows: list[Line], header: Line, path: Path) -> list[Line]:
         filled = [str(field) for field in rows[place].fields if field != ""]
         is_short = len(filled) < min(len(header.fields), 4)
         is_note = is_short and re.match(r"(?i)#|(source|note)s?\s*:", filled[0])
-        is_note = is_note or (len(filled) == 1 and re.search(r"\S+ \S+ \S|:", filled[0]))
+        is_note = is_note or (len(filled) == 1 and re.search(_SENTENCE, filled[0]))
         if (is_note and end == place + 1) or re.fullmatch(_RULE, "".join(filled)):
             end = place
         elif not (is_note or len(filled) == 1):

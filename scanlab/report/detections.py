@@ -49,7 +49,7 @@ def formatted(rows: pd.DataFrame, map: Map, format: str) -> str:
         return as_geojson(rows, map)
     if format == "text" and "regions" in rows:
         # Last, because a long list would push the numbers off the screen.
-        nothing = (rows.p_value == 1) | (rows.statistic == -np.inf)
+        nothing = ((rows.p_value == 1) & rows.observed.notna()) | (rows.statistic == -np.inf)
         words = np.where(nothing, "no cluster", "no regions").tolist()
         listed = [ids or word for ids, word in zip(rows.regions, words, strict=True)]
         rows = rows.drop(columns="regions").assign(size=rows.regions.map(len), regions=listed)
@@ -87,7 +87,8 @@ def significant_clusters(clusters: pd.DataFrame, map: Map, alpha: float) -> "Fig
     shown = clusters[~(clusters.p_value > alpha) | (clusters["rank"] == 1)]
     keys = list(clusters.columns[: clusters.columns.get_loc("rank")])
     panels = {
-        phrase(method, {k: v for k, v in zip(keys[1:], swept, strict=True) if pd.notna(v)}): [
+        phrase(method, {k: v for k, v in zip(keys[1:], swept, strict=True) if pd.notna(v)})
+        + f"\na global test: p = {rows.p_value.iloc[0]:.2g}" * bool(rows.observed.isna().all()): [
             (
                 f"{row.rank}: relative risk {row.relative_risk:.2f}"
                 + f", p = {row.p_value:.2g}" * bool(pd.notna(row.p_value)),

@@ -92,18 +92,24 @@ class Test:
 
 
 def _described(method: Method, counts: Floats, members: Any) -> dict[str, Any]:
-    """A set of regions in the data. Its relative risk is against the rest of the map."""
+    """A set of regions in the data. Its risk is against the rest of the map, or a known total."""
     setting, total = method.setting, math.fsum(counts)
     observed = math.fsum(counts[members])
-    expected = total * math.fsum(setting.baseline[members]) / math.fsum(setting.baseline)
+    mean = method.known_total or total
+    expected = mean * math.fsum(setting.baseline[members]) / math.fsum(setting.baseline)
     with np.errstate(divide="ignore", invalid="ignore"):
-        risk = np.float64(observed * (total - expected)) / (expected * (total - observed))
+        if method.known_total:
+            risk = np.float64(observed) / expected
+            llr = (observed * np.log(risk) if observed else 0) + expected - observed
+        else:
+            risk = np.float64(observed * (total - expected)) / (expected * (total - observed))
+            llr = setting.llr_of(members, counts)
     return {
         "regions": setting.map.ids_at(np.flatnonzero(members)),
         "observed": observed,
         "expected": expected,
         "relative_risk": float(risk),
-        "llr": setting.llr_of(members, counts),
+        "llr": float(llr),
     }
 
 
@@ -149,6 +155,8 @@ def regions(test: Test) -> Iterator[dict[str, Any]]:
             risk = risk * np.divide(
                 baseline, map.baseline, out=np.ones(len(map)), where=map.baseline > 0
             )
+        if not method.locates:
+            membership = risk = np.full(len(map), np.nan)
         for region, id in enumerate(map.ids):
             values = {"membership": membership[region], "risk": risk[region]}
             yield (
@@ -162,6 +170,7 @@ def zones(test: Test) -> Iterator[dict[str, Any]]:
     """The best zones, overlapping or not, with their own adjusted p-values and critical LLRs."""
     method = test.method
     if not isinstance(method, Scan) or test.null is None:
+        log.warning("Method %s gives no table of zones.", test.record.label)
         return
     evidence, null = test.null
     scores = method.scores(test.counts)
@@ -203,7 +212,11 @@ def detection_tables(
             method = build_method(record, plan.map, plan.prepared[key])
             test = Test(record, method, plan.map.cases, plan.study, None)
         tests.append(test)
-    return [_table(tests, table) for table in tables]
+    frames = [_table(tests, table) for table in tables]
+    for test in tests:
+        for note in sorted(test.method.notes):
+            log.warning("Method %s %s", test.record.label, note)
+    return frames
 
 
 def _table(tests: list[Test], table: str) -> pd.DataFrame:

@@ -130,8 +130,9 @@ def settled(study: Study, map: Map, options: MethodOptions, *, observed: bool) -
     _check_alpha(study, options, study.null.replicates, "null.replicates")
     if not options.is_nested or (is_gini and observed):
         return options
+    in_trials = 9999 if is_gini else 999  # which has one null for all of a total's trials
     replicates = options.nested_replicates or (
-        min(study.null.replicates, 99_999) if observed or is_gini else 999
+        min(study.null.replicates, 99_999) if observed else in_trials
     )
     _check_alpha(study, options, replicates, "nested_replicates")
     # Observed data get exact p-values. A simulation needs only the decisions.

@@ -120,3 +120,19 @@ def test_what_cannot_be_joined_is_refused(cli, places, counts, message):
     code, _, errors = cli("detect", saved(places), "--set", f"map.counts={saved(counts, 'c.csv')}")
     assert code == 2
     assert re.search(message, errors)
+
+
+def test_counts_that_may_mislead_get_a_note(caplog):
+    by_age = pd.concat([COUNTS.assign(age=age) for age in ("young", "old")])
+    joined(LAND.drop(columns="cases"), by_age.drop(columns="population"), strata="age")
+    assert "c.csv has no population by stratum: its strata are only added up" in caplog.text
+    joined(PLACES, COUNTS.assign(cases=COUNTS.cases + 0.4))
+    assert "The cases in column 'cases' are not whole numbers" in caplog.text
+    rates = joined(PLACES, COUNTS.rename(columns={"cases": "Deaths (SMR)"}))
+    assert "c.csv has no cases among" in rates.reading.unfit["cases"]
+
+
+def test_a_short_footnote_is_passed_over():
+    counts = Path(saved(COUNTS, "c.csv"))
+    counts.write_text(counts.read_text() + "* Provisional\n")
+    assert_is_the_land(loaded(saved(PLACES), counts=counts))

@@ -48,7 +48,9 @@ def test_in_a_study_they_part_what_the_scan_joins_and_leave_its_power(tmp_path):
     study = small_study(
         alternatives={"two": {"clusters": towns}}, methods=methods, cases={"total": 300}
     )
-    results = run_here(study, tmp_path / "s.zarr")
+    run_here(study, tmp_path / "s.zarr")
+    longer = study.model_copy(update={"null": study.null.model_copy(update={"replicates": 299})})
+    results = run_here(longer, tmp_path / "s.zarr")
     for alternative in ("two", None):
         scan, gini = (results.trials(name, alternative) for name in methods)
         assert scan.p_value.equals(gini.p_value)

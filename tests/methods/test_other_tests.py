@@ -173,6 +173,27 @@ def test_each_holds_its_level(model, client, tmp_path):
         assert abs(level - attained) < Z * error, name
 
 
+@pytest.mark.slow
+def test_statistics_that_bend_with_the_total_hold_their_level_when_it_varies(client, tmp_path):
+    methods = {"tango": OTHER_TESTS["tango"]}
+    methods["cuzick-edwards"] = {"statistic": "cuzick-edwards", "window_population": 4321}
+    keys = {"cases": {"expected": 100}, "replicates": 20_000, "null": {"replicates": 1999}}
+    results = run(
+        small_study(methods=methods, alternatives={}, **keys), tmp_path / "s.zarr", client
+    )
+    assert (results.table("critical-values").groupby("method").size() > 80).all()
+    level = results.table("type-i-error")
+    assert (abs(level.estimate - 0.05) < Z * level.mcse).all()
+
+
+def test_an_expectation_is_not_rescaled_where_it_is_shown():
+    map = replace(grid(3, 3), expected=np.full(9, 5.0), cases=np.full(9, 10.0))
+    methods = {"e": {"statistic": "expectation", "null": "unconditional"}}
+    first = scanlab.detect(scanlab.Study(map=map, methods=methods)).iloc[0]
+    assert (first.observed, first.expected, first.relative_risk) == pytest.approx((40, 20, 2))
+    assert [first.llr, first.statistic] == pytest.approx([40 * math.log(2) - 20] * 2)
+
+
 def test_the_expectation_is_that_of_the_null(tmp_path):
     method = {"statistic": "expectation", "null": "unconditional", "max_share": 1}
     given = {"given": {"datasets": np.full((3, 30), 6)}}

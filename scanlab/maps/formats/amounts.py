@@ -1,5 +1,6 @@
 """Reads a table's numbers, drops its sums, and adds up its strata or persons by region."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,8 @@ from scanlab.maps.formats.strata import alike, merged_rows, standardised
 from scanlab.maps.formats.sums import TOTAL, without_sums
 from scanlab.readers.numbers import legible, numbers
 from scanlab.readers.omissions import leave_out
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,15 @@ def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amo
     if strata and (sheet.has_baseline or persons):
         fields = standardised(
             fields, list(zip(*(alike(each, ids) for each in strata), strict=True))
+        )
+    elif strata:
+        log.warning("%s has no population by stratum: its strata are only added up.", sheet.name)
+    is_guess = "cases" in fields and "cases" not in sheet.keys.named
+    if is_guess and (fields["cases"] % 1).any():
+        log.warning(
+            "The cases in column %r are not whole numbers. If they are rates, name the counts "
+            "with map.cases.",
+            sheet.columns["cases"].name,
         )
     if strata or persons:
         fields, rows = merged_rows(fields), rows[~pd.Series(ids).duplicated().to_numpy()]

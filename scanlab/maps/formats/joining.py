@@ -131,10 +131,15 @@ class Join:
                 leave_out(which)
         sources = places.reading.sources or (f"The places are those of {places.name!r}.",)
         remarks += ["each row is a person"] * bool(persons)
+        unfit = {role: f"in {sheet.name}, {problem}" for role, problem in found.unfit.items()}
+        if "cases" not in sheet.columns and places.cases is None:
+            unfit["cases"] = str(
+                sheet.lacking(f"{sheet.name} has no cases", "Name them with `cases`.")
+            )
         reading = Reading(
             (*sources, found.sheet.described(*remarks)),
             found.has_controls or (places.reading.has_controls and not gives_baseline),
-            unfit=places.reading.unfit | found.unfit,
+            unfit=places.reading.unfit | unfit,
         )
         if "cases" in found.unfit:
             amounts["cases"] = None

@@ -158,7 +158,7 @@ def _sum_regions(names: Array, values: Floats, placed: Bools) -> Ints:
         0 <= excess <= 0.1 and evidence >= _WORTH_ASKING
     ):
         raise _question(f"region {listing(named)} may be a sum of others", named)
-    if excess == 0 and (has_both or len(parts) > 2):
+    if excess == 0 and (has_both or (len(parts) > 2 and parts[:, 0].sum() >= _CASES_BEYOND_CHANCE)):
         log.warning(
             "Region %s equals a sum of others. If it is one, name it in `sums`.", listing(named)
         )

@@ -49,6 +49,7 @@ class Method(ABC):
     required: ClassVar[tuple[str, ...]] = ()  # those of its keys that have no default
     own_variables: ClassVar[Mapping[str, Variable]] = {}  # outcomes that `COMMON` lacks
     locates: ClassVar[bool] = True  # false for a global test
+    is_linear = True  # whether its critical values are nearly straight between totals a third apart
     may_decide = False  # whether it can do without a null
     ranks_itself = False  # if so, `ranked` gives its later clusters, and `clusters` may overlap
     no_cluster = -np.inf  # the statistic of a data set in which nothing is found
@@ -125,6 +126,11 @@ class Method(ABC):
         No cluster holds a region that is in `barred` when it is asked for: the caller adds
         to that array between clusters.
         """
+
+    @property
+    def known_total(self) -> float | None:
+        """The cases that it expects on the map, unless it takes a data set's own total for that."""
+        return None
 
     def expecting(self, cases: float) -> Self:
         """The instance whose `clusters` serve a sample with these `cases`."""

@@ -1,6 +1,7 @@
 """Which regions adjoin, for the methods that rest on nothing else."""
 
 import logging
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,10 +27,15 @@ def adjoining(map: Map, options: NeighbourKeys) -> dict[str, Array]:
         raise InputError(
             "neighbours = 'voronoi' applies only to a map with no adjacency of its own."
         )
+    return end_to_end("adjoining", _lists(map))
+
+
+@lru_cache(maxsize=1)  # so that the note is given once for all methods
+def _lists(map: Map) -> list[Array]:
     lists = [np.array(sorted(others), np.int32) for others in map.neighbours]
     islands = [id for id, others in zip(map.ids, lists, strict=True) if not others.size]
     if len(islands) == len(map):
         raise InputError("no two regions adjoin. Give the map a map.adjacency file.")
     if islands:
         log.warning("Regions with no neighbours: %s.", listing(islands))
-    return end_to_end("adjoining", lists)
+    return lists

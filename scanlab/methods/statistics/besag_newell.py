@@ -66,6 +66,8 @@ class _Circles(Unlisted):
         """[data set, centre] the size of its circle, and the cases expected there."""
         steps, wanted = np.empty(counts.shape, np.int64), float(self.options.window_cases)
         reach_cases(self._nearby, self.setting.prepared["ends_a_ring"], wanted, counts, steps)
+        if (steps < 0).all():
+            self.notes.add("found no circle with window_cases cases. Lower that, or widen a bound.")
         sizes = np.maximum(steps + 1 - self._nearby.start[:-1], 0)
         return sizes, self._shares[steps] * counts.sum(axis=1, keepdims=True).clip(min=wanted / 2)
 

@@ -13,6 +13,7 @@ from scanlab.methods.statistics.filled_circles import OnFilledCircles
 
 class CuzickEdwards(OnFilledCircles, GlobalTest):
     besides_one = True
+    is_linear = False  # it grows with the square of the total
 
     def statistics(self, counts: Floats) -> Floats:
         circles = self.circles

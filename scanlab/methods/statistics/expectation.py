@@ -50,17 +50,21 @@ class Expectation(Method):
     def seconds(self) -> float:
         return 2e-9 * self.setting.zones.region.size
 
+    @property
+    def known_total(self) -> float:
+        return float(self.options.expected_total or self._cases)
+
     def expecting(self, cases: float) -> Self:
         bound = copy(self)
         bound._cases = cases
         return bound
 
-    def _best(self, counts: Array, cases: float, allowed: Bools) -> tuple[Floats, Ints]:
+    def _best(self, counts: Array, allowed: Bools) -> tuple[Floats, Ints]:
         setting, found = self.setting, (np.empty(len(counts)), np.empty(len(counts), np.int32))
         best_zones(
             setting.zones.tree,
             setting.likelihood,
-            float(self.options.expected_total or cases),
+            self.known_total,
             allowed,
             counts.astype(float),
             data_sets(counts).salt,
@@ -70,14 +74,18 @@ class Expectation(Method):
         return found
 
     def most_likely(self, sample: Sample) -> Outcomes:
-        scores, steps = self._best(sample.counts, sample.cases, self.setting.zones.is_zone)
+        scores, steps = self.expecting(sample.cases)._best(
+            sample.counts, self.setting.zones.is_zone
+        )
         return {"statistic": scores[:, None], "zone": steps[:, None]}
 
     def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
         zones = self.setting.zones
         while True:
             allowed = zones.is_zone & (zones.sums(barred) == 0)
-            (score,), steps = self._best(counts[None], self._cases, allowed)
+            (score,), steps = self._best(counts[None], allowed)
             if steps[0] < 0:
                 return
-            yield Cluster(float(score), zones.members(steps)[0], zones.centre(int(steps[0])))
+            members, share = zones.members(steps)[0], self.setting.likelihood.share[steps[0]]
+            risk = np.where(members, counts[members].sum() / (share * self.known_total), 1.0)
+            yield Cluster(float(score), members, zones.centre(int(steps[0])), risk=risk)

@@ -27,6 +27,7 @@ class TangoKeys(MethodKeys):
 class Tango(Quadratic):
     Keys = TangoKeys
     required = ("scale",)
+    is_linear = False  # it falls as one over the total
 
     @cached_property
     def _closeness(self) -> Floats:

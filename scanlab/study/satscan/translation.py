@@ -41,6 +41,8 @@ def study_keys(path: Path) -> dict[str, Any]:
             most = max(given.whole(f"{scan}MaxIterations", 10), 1)
             method |= {"secondary": "remove", "max_clusters": min(most, 1000)}
             alpha = min(given.number(f"{scan}MaxPValue", 0.05), 1 - 1e-9)
+            if given.flag("ReportGiniClusters"):
+                log.warning("ReportGiniClusters=y does not apply to the iterative scan.")
         elif given.flag("ReportGiniClusters"):
             method |= _gini(given)
             alpha = min(given.number("GiniIndexClustersPValueCutOff", 0.05), 1 - 1e-9)
