@@ -39,7 +39,8 @@ The single hot spots of Kulldorff, Tango & Park (2003) with 600 cases, as packag
 - All are means over the sets. No standard error of power, sensitivity or PPV is above {mcse:.3f}.
 - Sensitivity and PPV count counties, and are 0 where a test does not reject. Cost is the number of
   missed and false counties. A global test has none of these three.
-- Time is one core's for a data set, without drawing or storing it, on: {processor}.
+- Time is one core's for a data set, without drawing or storing it, on a processor given as
+  {processor}.
 - The hot spots are circles, which favours the tests that look for circles.
 
 [league.csv](league.csv) has the standard errors. All this is made by:
@@ -98,8 +99,12 @@ def figure(frame: pd.DataFrame) -> Figure:
         panel.scatter(frame[column], places, c=colours, zorder=3)
         panel.set_yticks(places, frame.index if column == "power" else [""] * len(frame))
         panel.set(title=title, ylim=(len(frame) - 0.5, -0.5))
-        panel.set(**{"xscale": "log"} if column == "microseconds" else {"xlim": (0, 1)})
         panel.grid()
+    for panel in axes[:-1]:
+        panel.set_xlim(0, 1)
+    axes[-1].set_xscale("log")
+    axes[-1].set_xticks([1, 100, 10_000], ["1", "100", "10,000"])
+    axes[-1].minorticks_off()
     drawn.supxlabel("Global tests, in orange, locate nothing.", size=9)
     return drawn
 
@@ -120,7 +125,7 @@ def page(results: scanlab.Results, frame: pd.DataFrame) -> str:
         sets=len(results.scenarios),
         replicates=results.study["replicates"],
         alpha=results.alpha[0],
-        table=FORMATS["markdown"](table),
+        table=FORMATS["markdown"](table).replace("| ---", "| --:").replace("| --:", "| ---", 1),
         mcse=math.ceil(1000 * frame[["power_mcse", "sensitivity_mcse", "ppv_mcse"]].max().max())
         / 1000,
         processor=processor(),

@@ -27,7 +27,9 @@ def power(results: Measurements, format: str) -> str:
     shown = rows[rows.alpha == results.alpha[0]]
     each = condensing.combinations(shown, methods)
     over = condensing.to_average(shown, scenarios, max(_ROWS_OF_A_SUMMARY // each, 1))
-    over += condensing.to_average(shown, methods, _ROWS_OF_A_SUMMARY)
+    # Methods with names of their own are there to be compared, and keep their rows.
+    named = min(shown.method.nunique(), MOST_ROWS)
+    over += condensing.to_average(shown, methods, max(named, _ROWS_OF_A_SUMMARY))
     keys = [key for key in (*scenarios, *methods, "alpha") if key not in over]
     labels = condensing.as_set(shown)[keys].dropna(axis=1, how="all")
     groups = shown.estimate.groupby([labels[key] for key in labels], sort=False, dropna=False)

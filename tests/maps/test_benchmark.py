@@ -6,6 +6,7 @@ import pytest
 import scanlab
 from scanlab.maps.catalogue import benchmark, downloads
 from scanlab.methods.registry import ADAPTIVE_WINDOWS, STATISTICS
+from scanlab.report import terminal
 from scanlab.windows.registry import WINDOWS
 from tests.helpers import run_here, skip_without
 
@@ -70,3 +71,4 @@ def test_the_bundled_study_runs_every_method(client, tmp_path):
     assert {each.statistic for each in results.methods.values()} == {*STATISTICS}
     assert {each.window for each in results.methods.values()} == {*WINDOWS, *ADAPTIVE_WINDOWS}
     assert results.table("power").estimate.notna().all()
+    assert all(f"  {name} " in terminal.power(results, "text") for name in results.methods)
