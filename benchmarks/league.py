@@ -1,7 +1,7 @@
 """Writes the league table and figure of the bundled study `benchmark`.
 
     scanlab run benchmark
-    python benchmarks/league.py results/benchmark.zarr results/benchmark
+    OPENBLAS_NUM_THREADS=1 python benchmarks/league.py results/benchmark.zarr results/benchmark
 
 Each method's processor time is taken here, on the study's own data sets, and so is this machine's.
 """
@@ -47,7 +47,7 @@ The single hot spots of Kulldorff, Tango & Park (2003) with 600 cases, as packag
 
 ```sh
 scanlab run benchmark
-python benchmarks/league.py results/benchmark.zarr results/benchmark
+OPENBLAS_NUM_THREADS=1 python benchmarks/league.py results/benchmark.zarr results/benchmark
 ```
 """
 

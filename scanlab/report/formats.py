@@ -37,6 +37,8 @@ def _shown(value: Any, column: str) -> str:
         return printable(_joined(value))
     if not isinstance(value, float):
         return printable(str(value))
+    if column == "statistic" and 1e-12 < abs(value) < 0.1:  # as Tango's is
+        return f"{value:.6e}"
     if column in _DECIMALS:
         return f"{value:.{_DECIMALS[column]}f}"
     if column in _PROBABILITIES and abs(value) < 100:

@@ -1,5 +1,6 @@
 """Measures as tables for a page. A long one is summarised, and offered whole as CSV."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -44,7 +45,14 @@ def shortened(name: str, frame: pd.DataFrame, caption: str) -> Listing:
 
 def _with_errors(rows: pd.DataFrame, decimals: int) -> list[str]:
     pairs = zip(rows.estimate, rows.mcse, strict=True)
-    return ["–" if np.isnan(e) else f"{e:z.{decimals}f}\u202f({s:.{decimals}f})" for e, s in pairs]
+    return ["–" if np.isnan(e) else _with_error(e, s, decimals) for e, s in pairs]
+
+
+def _with_error(estimate: float, error: float, decimals: int) -> str:
+    """One that is small and well known, as a critical value of Tango's T is, gets more decimals."""
+    if 0 < 20 * error < abs(estimate) and error < 10.0**-decimals / 2 and abs(estimate) < 0.01:
+        decimals = -math.floor(math.log10(error))
+    return f"{estimate:z.{decimals}f}\u202f({error:.{decimals}f})"
 
 
 class Listings:

@@ -85,6 +85,8 @@ class _Report:
         self._rows_each = len(self._methods) * len(results.alpha)
         self._varying = condensing.varying(self._labels, list(self._labels))
         self._wide = len(self._labels) > MOST_ROWS or any(results.swept.values())
+        # A method's steps may each need a panel, but its name only a colour.
+        self._most_lines = MOST_PANELS if results.swept["method"] else MOST_ROWS
 
     def sections(self) -> list[Section]:
         about = [design(self._results), true_clusters(self._results, 6 if self._wide else _PANELS)]
@@ -156,7 +158,7 @@ class _Report:
 
     def _power_curves(self, word: str, chosen: dict[str, Any]) -> Iterator[Picture]:
         """One for each key that is swept, or else one of the methods side by side."""
-        results, (where, note) = self._results, self._by_first_methods(MOST_PANELS)
+        results, (where, note) = self._results, self._by_first_methods(self._most_lines)
         labels = condensing.as_set(results.labels(chosen))
         strengths = [
             key
@@ -254,7 +256,7 @@ class _Report:
             "missed and by w⁺ for each false one taken (Takahashi & Tango 2006). Its profile is "
             "Q(r | s*) = I(1/s*, r/s*)."
         )
-        where, note = self._by_first_methods(MOST_PANELS)
+        where, note = self._by_first_methods(self._most_lines)
         plot = self._plot("profile", "r", 6 if self._wide else _PANELS, where=where)
         means = f" These are means over {captions.joined(plot.over)}." if plot.over else ""
         caption = f"Profiles {self._at}, with 95% Monte Carlo bands.{means}{note}"
