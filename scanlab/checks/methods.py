@@ -52,7 +52,7 @@ def check_methods(study: Study) -> dict[str, list[str]]:
 
 
 class _Trial:
-    """One method, on data sets with no cluster, and with a strong one in the middle of the map."""
+    """One method, on data sets with no cluster, and with a strong one."""
 
     def __init__(self, plan: Plan, key: str) -> None:
         self._plan, self._record, self._costs = plan, plan.methods[key], plan.costs[key]
@@ -62,11 +62,13 @@ class _Trial:
         middle = int(np.argmin(np.hypot(map.x - np.median(map.x), map.y - np.median(map.y))))
         nearest = np.argsort(map.distances_from(middle), kind="stable")
         held = np.cumsum(map.baseline[nearest]) / map.baseline.sum()
-        self._inside = tuple(sorted(map.ids_at(nearest[: np.searchsorted(held, 0.1) + 1])))
+        self._wide = tuple(sorted(map.ids_at(nearest[: np.searchsorted(held, 0.1) + 1])))
+        least = int(np.argmin(np.where(map.baseline > 0, map.baseline, np.inf)))
+        self._small = (map.ids[least],)
         self._calibration: dict[str, Array] | None = None
 
-    def _scenario(self, risk: float) -> Scenario:
-        clusters = [TrueCluster(regions=self._inside, relative_risk=risk)]
+    def _scenario(self, risk: float, regions: tuple[str, ...]) -> Scenario:
+        clusters = [TrueCluster(regions=regions, relative_risk=risk)]
         return Scenario.model_validate(self._fields | {"clusters": clusters})
 
     def _team(self, role: Role) -> Team:
@@ -75,8 +77,11 @@ class _Trial:
             [build_method(record, plan.map, plan.prepared[record.key], self._calibration)], role
         )
 
-    def _outcomes(self, team: Team, risk: float, replicates: range) -> Outcomes:
-        (found,) = simulate(team, [Stretch(0, self._scenario(risk), replicates)], self._plan.source)
+    def _outcomes(
+        self, team: Team, risk: float, replicates: range, regions: tuple[str, ...] | None = None
+    ) -> Outcomes:
+        scenario = self._scenario(risk, regions or self._wide)
+        (found,) = simulate(team, [Stretch(0, scenario, replicates)], self._plan.source)
         return {name: values[: len(replicates)] for name, values in found.items()}
 
     def check(self) -> list[str]:
@@ -96,13 +101,20 @@ class _Trial:
             joined = {name: np.concatenate([part[name] for part in parts]) for name in found}
             require(same(found, joined), "a replicate depends on earlier calls.")
         with battery.check("takes a larger statistic for stronger evidence"):
-            team = self._team("null")
-            strong, plain = (
-                self._outcomes(team, r, range(_RANKED))["statistic"][:, 0] for r in (risk, 1)
-            )
-            require(_excess(strong, plain) > -SIGMAS, "it is smaller with a cluster. Negate it.")
-            require(np.unique([strong, plain]).size > 1, "it never changes.")
+            self._check_direction(risk)
         return battery.passed
+
+    def _check_direction(self, risk: float) -> None:
+        """A test tuned to one scale may be biased against another, so two are tried."""
+        team = self._team("null")
+        plain, *strong = (
+            self._outcomes(team, each, range(_RANKED), regions)["statistic"][:, 0]
+            for each, regions in [(1, self._wide), (risk, self._wide), (risk, self._small)]
+        )
+        excess = [_excess(each, plain) for each in strong]
+        is_upright = min(excess) > -SIGMAS or max(excess) > SIGMAS
+        require(is_upright, "it is smaller with a cluster. Negate it.")
+        require(np.unique([*strong, plain]).size > 1, "it never changes.")
 
     def _check_shapes(self, found: Outcomes) -> None:
         cost = self._costs["trial"]

@@ -73,7 +73,7 @@ def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amo
     elif strata:
         log.warning("%s has no population by stratum: its strata are only added up.", sheet.name)
     is_guess = "cases" in fields and "cases" not in sheet.keys.named
-    if is_guess and (fields["cases"] % 1).any():
+    if is_guess and (values["cases"] % 1).any():
         log.warning(
             "The cases in column %r are not whole numbers. If they are rates, name the counts "
             "with map.cases.",

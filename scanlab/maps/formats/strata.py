@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Array, Floats
 from scanlab.errors import InputError, listing
 
 _SUMMED = ("population", "expected", "cases")
@@ -20,14 +20,14 @@ def _codes(labels: Sequence[Hashable]) -> Any:
     return pd.factorize(pd.Series(list(labels), dtype=object))[0]
 
 
-def alike(labels: Sequence[str], ids: Sequence[str]) -> Sequence[str]:
+def alike(labels: Array, ids: Array) -> Array:
     """With those that differ only in letter case made one, unless some region has both."""
     if len({each.casefold() for each in set(labels)}) == len(set(labels)):
         return labels
     held = set(zip(ids, labels, strict=True))
     if len({(id, label.casefold()) for id, label in held}) < len(held):
         return labels
-    return [label.casefold() for label in labels]
+    return np.array([label.casefold() for label in labels], object)
 
 
 def _expected(strata: Sequence[tuple[str, ...]], population: Floats, cases: Floats) -> Floats:
