@@ -3,6 +3,7 @@
 LLVM lowers these operations to whatever the machine has: AVX-512, AVX2 or NEON.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -75,55 +76,61 @@ def store(_: Any, table: Any, index: Any, row: Any) -> Any:
     return types.none(table, index, row), emit
 
 
-@operation
-def add(_: Any, left: Any, right: Any) -> Any:
-    """left + right"""
+def _as_row(builder: Any, operand: Any, like: Any) -> Any:
+    """A single value stands for a row of it."""
+    is_row = isinstance(operand.type, ir.VectorType)
+    return operand if is_row else _in_every_lane(builder, operand, like.type)
+
+
+def _binary(row: Any, other: Any, result: Any, instructions: Callable[..., Any]) -> Any:
+    """The signature and code of an operation on a row and either another row or one value."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.add(*arguments)
+        return instructions(builder, arguments[0], _as_row(builder, arguments[1], arguments[0]))
 
-    return left(left, right), emit
-
-
-@operation
-def larger(_: Any, left: Any, right: Any) -> Any:
-    """max(left, right)"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.icmp_unsigned(">", *arguments), *arguments)
-
-    return left(left, right), emit
+    return result(row, other if other == row else row.dtype), emit
 
 
 @operation
-def raised(_: Any, row: Any, value: Any) -> Any:
-    """row + value"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.add(arguments[0], _in_every_lane(builder, arguments[1], arguments[0].type))
-
-    return row(row, row.dtype), emit
+def add(_: Any, row: Any, other: Any) -> Any:
+    """row + other"""
+    return _binary(row, other, row, ir.IRBuilder.add)
 
 
 @operation
-def subtract(_: Any, row: Any, value: Any) -> Any:
-    """row - value"""
+def subtract(_: Any, row: Any, other: Any) -> Any:
+    """row - other"""
+    return _binary(row, other, row, ir.IRBuilder.sub)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.sub(arguments[0], _in_every_lane(builder, arguments[1], arguments[0].type))
 
-    return row(row, row.dtype), emit
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.icmp_unsigned(">", left, right), left, right)
 
 
 @operation
-def at_least(_: Any, row: Any, value: Any) -> Any:
-    """row >= value, as a bit mask"""
+def larger(_: Any, row: Any, other: Any) -> Any:
+    """max(row, other)"""
+    return _binary(row, other, row, _larger)
+
+
+@operation
+def at_least(_: Any, row: Any, other: Any) -> Any:
+    """row >= other, as a bit mask"""
+
+    def compare(builder: Any, left: Any, right: Any) -> Any:
+        return builder.bitcast(builder.icmp_unsigned(">=", left, right), ir.IntType(LANES))
+
+    return _binary(row, other, types.uint64, compare)
+
+
+@operation
+def widened(_: Any, row: Any, like: Any) -> Any:
+    """The row, in lanes as wide as those of another."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = _in_every_lane(builder, arguments[1], arguments[0].type)
-        return builder.bitcast(builder.icmp_unsigned(">=", arguments[0], values), ir.IntType(LANES))
+        return builder.zext(arguments[0], arguments[1].type)
 
-    return types.uint64(row, row.dtype), emit
+    return like(row, like), emit
 
 
 def _folded(builder: Any, counts: Any) -> Any:
@@ -134,7 +141,7 @@ def _folded(builder: Any, counts: Any) -> Any:
         builder.shuffle_vector(counts, counts, indices(list(range(first, first + half))))
         for first in (0, half)
     )
-    return builder.select(builder.icmp_unsigned(">", left, right), left, right)
+    return _larger(builder, left, right)
 
 
 @operation

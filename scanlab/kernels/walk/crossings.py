@@ -20,7 +20,6 @@ from scanlab.kernels.lanes import (
     at_least,
     larger,
     load,
-    raised,
     store,
     subtract,
 )
@@ -76,7 +75,7 @@ def _over_block(
     for later in range(1, BLOCK):
         offsets = add(offsets, load(counts, region[step + uint64(later)]))
         furthest = larger(furthest, offsets)
-    return raised(offsets, start), _crossed(furthest, width, active)
+    return add(offsets, start), _crossed(furthest, width, active)
 
 
 @inlined
