@@ -103,6 +103,12 @@ def subtract(_: Any, row: Any, other: Any) -> Any:
     return _binary(row, other, row, ir.IRBuilder.sub)
 
 
+@operation
+def masked(_: Any, row: Any, other: Any) -> Any:
+    """row & other"""
+    return _binary(row, other, row, ir.IRBuilder.and_)
+
+
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.icmp_unsigned(">", left, right), left, right)
 
@@ -131,6 +137,21 @@ def widened(_: Any, row: Any, like: Any) -> Any:
         return builder.zext(arguments[0], arguments[1].type)
 
     return like(row, like), emit
+
+
+@operation
+def interleaved(_: Any, left: Any, right: Any) -> Any:
+    """left[0], right[0], left[1], right[1], …, as two rows."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = [lane + side for lane in range(LANES) for side in (0, LANES)]
+        indices = ir.VectorType(ir.IntType(32), LANES)
+        halves = [
+            builder.shuffle_vector(*arguments, indices(order[at : at + LANES])) for at in (0, LANES)
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(left, 2)(left, right), emit
 
 
 def _folded(builder: Any, counts: Any) -> Any:

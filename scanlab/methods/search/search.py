@@ -17,7 +17,7 @@ from scanlab.methods.protocol.setting import Setting
 from scanlab.methods.search.walker import Walker
 
 _RUNG_RATIO = 1.2
-_RUNGS_TO_CEILING = 4
+_RUNGS_TO_CEILING = 3
 _SETTLED = -1
 
 
