@@ -7,7 +7,7 @@ from functools import partial
 
 from scanlab.errors import MethodError
 from scanlab.execution.simulation import Stretch, block_size, simulate
-from scanlab.execution.workload import Workload
+from scanlab.execution.workload import SECONDS_A_TASK, Workload
 from scanlab.methods.protocol.method import Method
 from scanlab.methods.team import Team
 from scanlab.store.series import Series
@@ -17,7 +17,6 @@ from scanlab.study.scenario import Scenario
 from scanlab.usercode import r_process
 
 _SECONDS_IN_ALL = 4.0
-_SECONDS_TO_STORE_A_CHUNK = 0.03
 _CALIBRATION_REPLICATES = 20
 
 
@@ -26,23 +25,18 @@ def predicted_seconds(workload: Workload) -> float:
     kinds: dict[object, list[list[Stock]]] = defaultdict(list)
     for crew in workload.crews:
         methods = tuple(stock.series.method for stock in crew)
-        scenario = _scenarios(workload, crew)[0]
+        scenario = workload.scenarios_of(crew)[0]
         kinds[methods, scenario.role, scenario.has_truth, scenario.generator].append(crew)
-    seconds = _SECONDS_TO_STORE_A_CHUNK * workload.task_count
+    seconds = SECONDS_A_TASK * workload.task_count
     for crews in kinds.values():
         data_sets = sum(max(int(stock.lacking.sum()) for stock in crew) for crew in crews)
         seconds += data_sets * _pace(workload, crews[len(crews) // 2], _SECONDS_IN_ALL / len(kinds))
     return seconds
 
 
-def _scenarios(workload: Workload, crew: list[Stock]) -> list[Scenario]:
-    entries = crew[0].entries[crew[0].lacking.any(axis=1)]
-    return [workload.ledger.scenarios[n] for n in workload.ledger.entries["scenario"][entries]]
-
-
 def _pace(workload: Workload, crew: list[Stock], allowed: float) -> float:
     """Seconds a data set, with all the crew's methods."""
-    series, scenarios = crew[0].series, _scenarios(workload, crew)
+    series, scenarios = crew[0].series, workload.scenarios_of(crew)
     team = Team([_method(workload, stock.series) for stock in crew], series.role)
     scenarios = scenarios[len(scenarios) // 2 :]
     scenarios = [

@@ -84,9 +84,11 @@ def _set_gates(edges: Likelihood, batch: Batch, lane: int) -> None:
     total, floor = batch.total[lane], max(batch.floor[lane] - MARGIN, 0.0)
     fewest = min(math.ceil(edges.min_cases), total + 1)
     for band in range(len(batch.high)):
-        high = max(_gate(edges, band, total, floor, 1), fewest) if edges.high else total + 1
+        high = max(_gate(edges, band, total, floor, int64(1)), fewest) if edges.high else total + 1
         batch.high[band, lane] = high
-        batch.low[band, lane] = _gate(edges, band + 1, total, floor, -1) + 1 if edges.low else 0
+        batch.low[band, lane] = (
+            _gate(edges, band + 1, total, floor, int64(-1)) + 1 if edges.low else 0
+        )
 
 
 @apart

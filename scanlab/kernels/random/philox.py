@@ -11,6 +11,7 @@ from numpy import uint32, uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.memory import in_pairs
 
 # Words are made this many at a time, which keeps the loop wholly in vector instructions.
 BATCH = 64
@@ -35,7 +36,7 @@ def philox(block: Any, phase: Any, replicate: Any, key: Any) -> tuple[Any, Any]:
 @kernel
 def fill_words(words: Ints, count: int, key: Any, replicate: int, phase: int) -> None:
     """Put the first `count` words of one phase of a replicate's stream into `words`."""
-    pairs = words.view(uint64)
+    pairs = in_pairs(words)
     # Two blocks at a time, so that one proceeds while the other waits for its products.
     for two in range((count + BATCH - 1) // BATCH * (BATCH // 8)):
         pairs[4 * two], pairs[4 * two + 1] = philox(2 * two, phase, replicate, key)

@@ -87,7 +87,7 @@ def _place_on_new_people(sampler: Sampler, words: Ints, counts: Ints) -> int:
 def _draw_data_set(
     sampler: Sampler, key: Any, replicate: int, words: Ints, spare: Ints, counts: Ints
 ) -> None:
-    phase, drawn = 0, 0
+    phase, drawn = np.int64(0), np.int64(0)
     while sampler.independent.start.size:
         fill_words(words, counts.size, key, replicate, phase)
         phase += 1
