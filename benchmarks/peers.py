@@ -38,8 +38,14 @@ def _regions(map: scanlab.Map, total: int) -> pd.DataFrame:
 
 
 def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
-    """Writes its files, and gives its settings."""
     regions = _regions(scanlab.Map.from_catalogue(workload.map), workload.cases)
+    return satscan_settings(folder, regions, workload.model, workload.radius)
+
+
+def satscan_settings(
+    folder: str, regions: pd.DataFrame, model: str, radius: float | None = None
+) -> dict[str, object]:
+    """Writes its files, and gives its settings."""
     regions = regions.assign(year=2000, controls=regions.population - regions.cases)
     files = {
         "CoordinatesFile": ["id", "x", "y"],
@@ -55,11 +61,11 @@ def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
         "StartDate": "2000/1/1",
         "EndDate": "2000/12/31",
         "AnalysisType": 1,
-        "ModelType": int(workload.model == "bernoulli"),
-        "ScanAreas": 3 if workload.radius else 1,
+        "ModelType": int(model == "bernoulli"),
+        "ScanAreas": 3 if radius else 1,
         "MaxSpatialSizeInPopulationAtRisk": 50,
-        "UseDistanceFromCenterOption": "y" if workload.radius else "n",
-        "MaxSpatialSizeInDistanceFromCenter": workload.radius or 1,
+        "UseDistanceFromCenterOption": "y" if radius else "n",
+        "MaxSpatialSizeInDistanceFromCenter": radius or 1,
         "PValueReportType": 1,  # no early stop
         "ReportGiniClusters": "n",
         "NumberParallelProcesses": 1,
@@ -67,7 +73,7 @@ def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
     }
 
 
-def _satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
+def satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
     flags = [part for name, value in settings.items() for part in (f"--{name}", value)]
     return processor_seconds([program.absolute(), *flags], cwd=folder)
 
@@ -76,7 +82,7 @@ def satscan(program: Path, workload: Workload) -> float:
     with tempfile.TemporaryDirectory() as folder:
         settings, many = _satscan_inputs(folder, workload), workload.peer_replicates
         return per_replicate(
-            lambda count: _satscan_seconds(program, folder, settings | {"MonteCarloReps": count}),
+            lambda count: satscan_seconds(program, folder, settings | {"MonteCarloReps": count}),
             999 if many > 999 else 9,
             many,
         )
@@ -106,7 +112,7 @@ def satscan_power(program: Path, results: scanlab.Results, share: float) -> tupl
 
         def run(chosen: list[str]) -> float:
             Path(folder, "alternatives.txt").write_text("\n".join(chosen))
-            return _satscan_seconds(program, folder, settings)
+            return satscan_seconds(program, folder, settings)
 
         one, many = run(alternatives[:1]), run(sample := alternatives[SAMPLED])
         printed = Path(folder, "ResultsFile.txt").read_text()

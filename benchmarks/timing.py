@@ -3,11 +3,12 @@
 import platform
 import re
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,14 +27,27 @@ def processor() -> str:
     return ", ".join([*facts, vectors]) if facts else platform.processor()
 
 
+def spread(values: Iterable[float], digits: int = 1) -> str:
+    """The median, and the range."""
+    values = sorted(values)
+    median, least, most = (
+        f"{x:,.{digits}f}" for x in (statistics.median(values), values[0], values[-1])
+    )
+    return f"{median} ({least} to {most})"
+
+
+def _used_by_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def processor_seconds(command: list[Any], **options: Any) -> float:
     """User and system time of a command and all the processes that it waited for."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = _used_by_children()
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
     if done.returncode:
         sys.exit(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return _used_by_children() - before
 
 
 def per_replicate(seconds: Callable[[int], float], few: int, many: int) -> float:
@@ -76,10 +90,11 @@ class Watched(NamedTuple):
     driver_bytes: int  # the most resident at once
     worker_bytes: int
     output: str
+    processor_seconds: float
 
 
 def watched(command: list[Any], **options: Any) -> Watched:
-    started, peaks = time.monotonic(), {}
+    started, peaks, used = time.monotonic(), {}, _used_by_children()
     with tempfile.TemporaryFile("w+") as output:
         driver = psutil.Popen(list(map(str, command)), stdout=output, stderr=output, **options)
         while driver.poll() is None:
@@ -91,4 +106,5 @@ def watched(command: list[Any], **options: Any) -> Watched:
         seconds, driver_bytes = time.monotonic() - started, peaks.pop(driver.pid)
         output.seek(0)
         worker_bytes = max(peaks.values(), default=0)
-        return Watched(driver.returncode, seconds, driver_bytes, worker_bytes, output.read())
+        used = _used_by_children() - used
+        return Watched(driver.returncode, seconds, driver_bytes, worker_bytes, output.read(), used)

@@ -129,12 +129,24 @@ def at_least(_: Any, row: Any, other: Any) -> Any:
     return _binary(row, other, types.uint64, compare)
 
 
+def packing(narrow: Any, wide: Any) -> Array:
+    """[lane] where its count must lie in a row of the narrow type, for `unpacked`."""
+    parts = np.dtype(wide).itemsize // np.dtype(narrow).itemsize
+    return np.arange(LANES).reshape(-1, parts).T.ravel()
+
+
 @operation
-def widened(_: Any, row: Any, like: Any) -> Any:
-    """The row, in lanes as wide as those of another."""
+def unpacked(_: Any, row: Any, like: Any) -> Any:
+    """The row, in lanes as wide as those of another. Shifts cost less than spreading in order."""
+    bits, parts = row.dtype.bitwidth, like.dtype.bitwidth // row.dtype.bitwidth
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.zext(arguments[0], arguments[1].type)
+        wide, count = arguments[1].type, LANES // parts
+        packed = builder.bitcast(arguments[0], ir.VectorType(wide.element, count))
+        indices = ir.VectorType(ir.IntType(32), LANES)([lane % count for lane in range(LANES)])
+        shifts = wide([lane // count * bits for lane in range(LANES)])
+        shifted = builder.lshr(builder.shuffle_vector(packed, packed, indices), shifts)
+        return builder.and_(shifted, wide([2**bits - 1] * LANES))
 
     return like(row, like), emit
 

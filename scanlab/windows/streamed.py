@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,14 @@ class Circles:
         self._field = _field(map, bounds, units)
         self.limits = _limits(map, bounds, people, self._field.rounding)
         self._work, self._own = chains.scratch(len(map)), chains.empty_chains(1, len(map))
+
+    @cached_property
+    def side_by_side(self) -> Ints:
+        """The regions, in an order that keeps neighbours together."""
+        from scipy.spatial import KDTree
+
+        field = self._field
+        return np.asarray(KDTree(np.c_[field.x, field.y, field.z]).indices)
 
     def avoiding(self, barred: Bools) -> Limits:
         """The limits of the circles that hold none of these regions."""
@@ -57,10 +66,8 @@ class Circles:
         """Its regions, which of its steps are circles, and those circles' keys."""
         for centre in range(self.regions):
             made = self.around(centre)
-            region, is_zone, key = (
-                each[0, : made.length[0]] for each in (made.region, made.is_zone, made.key)
-            )
-            yield region, is_zone, key[is_zone]
+            steps = 0, slice(made.length[0])
+            yield made.region[steps], made.is_zone[steps], made.key[steps][made.is_zone[steps]]
 
     def multiplicity(self) -> Floats:
         """[region] how many distinct circles hold it. Their keys are all in memory for a while."""

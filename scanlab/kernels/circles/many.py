@@ -8,18 +8,19 @@ a band shows whether any of its circles needs a look.
 import math
 from typing import Any, NamedTuple
 
-from numpy import int64, uint64
+from numpy import uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.circles.chains import Chains
 from scanlab.kernels.circles.single import llr_at_most, llr_from
 from scanlab.kernels.contest import Best, DataSet, takes_the_lead
-from scanlab.kernels.jit import apart, inlined, kernel
-from scanlab.kernels.lanes import LANES, add, at_least, load, lowest_bit, store, widened
+from scanlab.kernels.jit import apart, as_int, inlined, kernel
+from scanlab.kernels.lanes import LANES, add, at_least, load, lowest_bit, masked, store, unpacked
 from scanlab.kernels.likelihood import MARGIN, Likelihood
 from scanlab.kernels.walk.thresholds import first_count_to_reach
 
 _ONE = uint64(1)
+_STAGE = 1024  # steps
 _NEARLY_NORMAL = 400  # the variance of a count, above which a bound on the LLR is close enough
 _WORTH_NEW_GATES = 1.05  # times the LLR for which the old ones were set
 
@@ -33,21 +34,21 @@ class Bands(NamedTuple):
 class Batch(NamedTuple):
     """Data sets, one in each lane."""
 
-    counts: Ints  # [region, lane]
+    counts: Ints  # [region, place]
+    place: Ints  # [lane]
     total: Ints  # [data set], as are the next two
     salt: Ints
     floor: Floats  # for which its gates are set
     high: Ints  # [band, lane] a count this high needs a look
     low: Ints  # [band, lane] and so does one below this
-    before: Ints  # [2, lane] zeros, and the counts as a band is entered
     best: Best  # but for the members
 
 
 class Stretches(NamedTuple):
-    """[slot, stretch] where each chain leaves a band, and that band."""
-
-    stop: Ints
-    band: Ints
+    stop: Ints  # [slot, stretch] where the chain leaves a band
+    band: Ints  # [slot, stretch]
+    walked: Ints  # [slot] how many stretches, as far as a walk has come
+    running: Ints  # [slot, lane] and the counts there
 
 
 @kernel
@@ -84,53 +85,59 @@ def _set_gates(edges: Likelihood, batch: Batch, lane: int) -> None:
     total, floor = batch.total[lane], max(batch.floor[lane] - MARGIN, 0.0)
     fewest = min(math.ceil(edges.min_cases), total + 1)
     for band in range(len(batch.high)):
-        high = max(_gate(edges, band, total, floor, int64(1)), fewest) if edges.high else total + 1
+        high = max(_gate(edges, band, total, floor, as_int(1)), fewest) if edges.high else total + 1
         batch.high[band, lane] = high
         batch.low[band, lane] = (
-            _gate(edges, band + 1, total, floor, int64(-1)) + 1 if edges.low else 0
+            _gate(edges, band + 1, total, floor, as_int(-1)) + 1 if edges.low else 0
         )
 
 
 @apart
 def _look(
     chains: Chains, slot: int, steps: Any, band: Any, model: Likelihood, whole: int, batch: Batch,
-    lanes: Any,
+    before: Ints, lanes: Any,
 ) -> None:  # fmt: skip
     """Evaluate a band's circles in these lanes."""
     best = batch.best
     while lanes:
         lane = lowest_bit(lanes)
         lanes &= lanes - _ONE
-        cases, total = int64(batch.before[1, lane]), batch.total[lane]
+        cases, total = as_int(before[lane]), batch.total[lane]
         for step in range(steps[0], steps[1]):
-            cases += batch.counts[chains.region[slot, step], lane]
+            cases += batch.counts[chains.region[slot, step], batch.place[lane]]
             is_quiet = batch.low[band, lane] <= cases < batch.high[band, lane]
             if is_quiet or not chains.is_zone[slot, step]:
                 continue
             llr = llr_from(model, chains.units[slot, step], whole, cases, total, best.score[lane])
             data = DataSet(lane, batch.floor, total, batch.salt[lane])
-            if llr > 0 and takes_the_lead(best, data, llr, int64(step) + 1, chains.key[slot, step]):
+            if llr > 0 and takes_the_lead(
+                best, data, llr, as_int(step) + 1, chains.key[slot, step]
+            ):
                 best.centre[lane] = chains.centre[slot]
 
 
 @inlined
 def _walk_chain(
-    chains: Chains, slot: int, stretches: Stretches, model: Likelihood, whole: int, batch: Batch
-) -> None:
+    chains: Chains, slot: int, until: int, stretches: Stretches, model: Likelihood, whole: int,
+    batch: Batch,
+) -> None:  # fmt: skip
     region, counts = chains.region[slot], batch.counts
     filled = ~uint64(0) >> uint64(LANES - batch.total.size)
-    running, start, stretch = load(batch.before, 0), uint64(0), 0
-    while start < chains.length[slot]:
+    running, stretch = load(stretches.running, slot), stretches.walked[slot]
+    start = stretches.stop[slot, stretch - 1] if stretch else uint64(0)
+    while start < min(until, chains.length[slot]):
         stop, band = stretches.stop[slot, stretch], stretches.band[slot, stretch]
-        store(batch.before, 1, running)
-        running = add(running, widened(load(counts, region[start]), running))
+        running = add(running, unpacked(load(counts, region[start]), running))
         doubtful = ~at_least(running, load(batch.low, band)) if model.low else uint64(0)
         for step in range(start + _ONE, stop):
-            running = add(running, widened(load(counts, region[step]), running))
+            running = add(running, unpacked(load(counts, region[step]), running))
         doubtful = filled & (doubtful | at_least(running, load(batch.high, band)))
         if doubtful:
-            _look(chains, slot, (start, stop), band, model, whole, batch, doubtful)
+            before = stretches.running[slot]
+            _look(chains, slot, (start, stop), band, model, whole, batch, before, doubtful)
+        store(stretches.running, slot, running)
         start, stretch = stop, stretch + 1
+    stretches.walked[slot] = stretch
 
 
 @kernel
@@ -143,5 +150,11 @@ def walk_chains(
         if best > _WORTH_NEW_GATES * batch.floor[lane]:
             batch.floor[lane] = best
             _set_gates(bands.edges, batch, lane)
+    longest = 0
     for slot in range(slots):
-        _walk_chain(chains, slot, stretches, model, bands.whole, batch)
+        store(stretches.running, slot, masked(load(stretches.running, slot), 0))
+        stretches.walked[slot], longest = 0, max(longest, chains.length[slot])
+    # At each stage neighbouring centres meet much the same regions, which stay in the cache.
+    for until in range(_STAGE, longest + _STAGE, _STAGE):
+        for slot in range(slots):
+            _walk_chain(chains, slot, until, stretches, model, bands.whole, batch)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Floats, Ints
-from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.jit import as_int, inlined, kernel
 from scanlab.kernels.random import alias
 from scanlab.kernels.random.alias import AliasTables
 from scanlab.kernels.random.philox import fill_words, word_buffer
@@ -87,11 +87,11 @@ def _place_on_new_people(sampler: Sampler, words: Ints, counts: Ints) -> int:
 def _draw_data_set(
     sampler: Sampler, key: Any, replicate: int, words: Ints, spare: Ints, counts: Ints
 ) -> None:
-    phase, drawn = np.int64(0), np.int64(0)
+    phase, drawn = as_int(0), as_int(0)
     while sampler.independent.start.size:
         fill_words(words, counts.size, key, replicate, phase)
         phase += 1
-        drawn = np.int64(alias.draw_from_each(sampler.independent, words, spare, counts))
+        drawn = as_int(alias.draw_from_each(sampler.independent, words, spare, counts))
         if sampler.total == _VARIES or drawn <= sampler.total:
             break
     words_a_case = 2 if sampler.people.size else 1

@@ -50,8 +50,9 @@ class Workspace(NamedTuple):
 
 def workspace(regions: int, largest_zone: int, dtype: Any) -> Workspace:
     rows = padded(regions), max(largest_zone, int(RUN)) + 1, int(RUN)
-    tables = np.split(aligned_rows(sum(rows), dtype), np.cumsum(rows[:2]))
-    return Workspace(*tables, *np.empty((2, RUN), uint64), np.empty(LANES, uint64))
+    counts, path, logged = np.split(aligned_rows(sum(rows), dtype), np.cumsum(rows[:2]))
+    steps, lanes = np.empty((2, RUN), uint64)
+    return Workspace(counts, path, logged, steps, lanes, np.empty(LANES, uint64))
 
 
 @apart

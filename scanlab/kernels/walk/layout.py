@@ -50,6 +50,7 @@ def _shuffle(source: Ints, first: Any, spacing: Any, target: Ints, at: Any) -> N
 def transpose(staged: Staging, table: Ints) -> None:
     """Into [region, lane]."""
     tiles, zero, one = uint64(len(table)) // _LANES, uint64(0), uint64(1)
+    tile: Any
     for tile in range(tiles):
         source, first, spacing = staged.in_tiles, tile, tiles
         for _ in range(3):

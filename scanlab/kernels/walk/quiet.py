@@ -48,8 +48,10 @@ def in_lanes(
 ) -> Quiet:
     """Yet to be filled."""
     return Quiet(
-        *np.empty((2, slots), lane),
-        *np.empty((2, slots // BLOCK + 1), lane),
+        np.empty(slots, lane),
+        np.empty(slots, lane),
+        np.empty(slots // BLOCK + 1, lane),
+        np.empty(slots // BLOCK + 1, lane),
         np.empty(steps, lane),
         usual,
         deducted,

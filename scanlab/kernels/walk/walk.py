@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Array, Bools, Floats, Ints
-from scanlab.kernels.jit import apart, inlined, kernel
+from scanlab.kernels.jit import apart, as_int, inlined, kernel
 from scanlab.kernels.lanes import LANES, lowest_bit
 from scanlab.kernels.likelihood import (
     Adjustment,
@@ -170,10 +170,10 @@ def walk_screened(
     for row in rows:
         data.strayed[row] = not within_stride(task.quiet, data.counts[row])
     for root in range(len(doubtful)):
-        regions, lanes = near.regions[near.edges[root] : near.edges[root + 1]], np.int64(0)
+        regions, lanes = near.regions[near.edges[root] : near.edges[root + 1]], as_int(0)
         for word, marks in enumerate(doubtful[root]):
             while marks:
-                row = rows[word * LANES + np.int64(lowest_bit(marks))]
+                row = rows[word * LANES + as_int(lowest_bit(marks))]
                 marks &= marks - _ONE
                 if data.best_score[row] >= task.ceiling:
                     continue
@@ -182,5 +182,5 @@ def walk_screened(
                     space.counts[region, lanes] = data.counts[row, region]
                 lanes = (lanes + 1) % LANES
                 if lanes == 0:
-                    _walk_root(task, data, space, root, np.int64(LANES))
+                    _walk_root(task, data, space, root, as_int(LANES))
         _walk_root(task, data, space, root, lanes)

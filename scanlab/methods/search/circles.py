@@ -9,7 +9,7 @@ from scanlab.arrays import Ints
 from scanlab.kernels.circles.chains import empty_chains
 from scanlab.kernels.circles.many import Bands, Batch, Stretches, cut_into_bands, walk_chains
 from scanlab.kernels.contest import Best, none_yet
-from scanlab.kernels.lanes import LANES, aligned_rows
+from scanlab.kernels.lanes import LANES, aligned_rows, packing
 from scanlab.kernels.likelihood import Likelihood, fill_shares
 from scanlab.kernels.walk.walk import data_sets
 from scanlab.windows.streamed import Circles
@@ -27,20 +27,24 @@ def best_circles(circles: Circles, model: Likelihood, whole: int, counts: Ints) 
     bands = _bands(model, whole, most)
     summed = np.uint16 if most < np.iinfo(np.uint16).max else np.uint32
     single = np.uint8 if data.counts.max(initial=0) <= np.iinfo(np.uint8).max else summed
+    place = packing(single, summed)
     batches = [
         Batch(
-            _in_lanes(data.counts[rows], single),
+            _in_lanes(data.counts[rows], single, place),
+            place,
             data.total[rows],
             data.salt[rows],
             np.full(LANES, -1.0),
-            *(aligned_rows(size, summed) for size in (bands.units.size - 1,) * 2 + (2,)),
-            Best(*(each[rows] for each in best)),
+            aligned_rows(bands.units.size - 1, summed),
+            aligned_rows(bands.units.size - 1, summed),
+            Best._make(each[rows] for each in best),
         )
         for rows in (slice(first, first + LANES) for first in range(0, len(counts), LANES))
     ]
     chains = empty_chains(_SLOTS, circles.regions)
-    stretches = Stretches(*np.empty((2, _SLOTS, bands.units.size), np.uint64))
-    for centres in _scattered(circles.regions):
+    stop, band = np.empty((2, _SLOTS, bands.units.size), np.uint64)
+    stretches = Stretches(stop, band, np.empty(_SLOTS, np.int64), aligned_rows(_SLOTS, summed))
+    for centres in _groups(circles.side_by_side):
         for slot, centre in enumerate(centres.tolist()):
             circles.make(centre, chains, slot)
         cut_into_bands(chains, centres.size, bands, stretches)
@@ -49,9 +53,9 @@ def best_circles(circles: Circles, model: Likelihood, whole: int, counts: Ints) 
     return best
 
 
-def _in_lanes(counts: Ints, lane: Any) -> Ints:
+def _in_lanes(counts: Ints, lane: Any, place: Ints) -> Ints:
     table = aligned_rows(counts.shape[1], lane)
-    table[:, : len(counts)] = counts.T
+    table[:, place[: len(counts)]] = counts.T
     return table
 
 
@@ -69,11 +73,9 @@ def _bands(model: Likelihood, whole: int, total: int) -> Bands:
     return Bands(edges, units, whole)
 
 
-def _scattered(regions: int) -> list[Ints]:
-    """Centres in groups, small at first and from all over the map, so that the gates rise early."""
-    order = np.argsort(np.arange(regions) * _GOLDEN % 1)
-    edges = [
-        *(1 << power for power in range(_SLOTS.bit_length())),
-        *range(2 * _SLOTS, regions, _SLOTS),
-    ]
-    return [group for group in np.split(order, edges) if group.size]
+def _groups(centres: Ints) -> list[Ints]:
+    """Of neighbours, but from all over the map; and first some small ones, to raise the gates."""
+    groups = np.split(centres, range(_SLOTS, centres.size, _SLOTS))
+    groups = [groups[place] for place in np.argsort(np.arange(len(groups)) * _GOLDEN % 1)]
+    sample = np.array([group[0] for group in groups[:_SLOTS]])
+    return [*filter(len, np.split(sample, [1, 2, 4, 8, 16])), *groups]

@@ -26,7 +26,7 @@ class Found(NamedTuple):
     cases: Floats
 
     def only(self, places: Array | slice) -> "Found":
-        return Found(*(each[places] for each in self))
+        return Found._make(each[places] for each in self)
 
 
 def _joined(parts: list[Found]) -> Found:
@@ -41,15 +41,20 @@ class Survey:
 
     def _scored(self, chains: Chains, floor: float, *, records: bool) -> Scored:
         count = score_chain(chains, *self._data, floor, records, self._room)
-        return Scored(*(each[:count] for each in self._room))
+        return Scored._make(each[:count] for each in self._room)
 
     def _found(self, chains: Chains, scored: Scored, places: Ints) -> Found:
         steps = scored.step[places]
-        sums = (
-            each[0, steps] for each in (chains.key, chains.distance, chains.people, chains.units)
+        return Found(
+            centre=chains.centre.repeat(steps.size),
+            size=steps + 1,
+            score=scored.llr[places],
+            key=chains.key[0, steps],
+            radius=chains.distance[0, steps],
+            people=chains.people[0, steps],
+            units=chains.units[0, steps],
+            cases=scored.cases[places],
         )
-        centre = chains.centre.repeat(steps.size)
-        return Found(centre, steps + 1, scored.llr[places], *sums, scored.cases[places])
 
     def _best_around(self, centre: int, caps: Floats, limits: Limits | None = None) -> Found:
         chains = self._circles.around(centre, limits)

@@ -42,7 +42,7 @@ class Candidates(ABC):
         """Those that overlap no earlier one that is kept."""
 
     def _maybe_clear(self, places: Ints, barred: Bools) -> Iterator[int]:
-        return iter(places.tolist())
+        return map(int, places)
 
     def _clear(self, places: Ints, barred: Bools) -> Iterator[tuple[int, Cluster]]:
         for place in self._maybe_clear(places, barred):

@@ -55,7 +55,7 @@ class StreamedScan(Scan):
         return {STREAMED: np.array([round(circles)], np.int64)}
 
     @property
-    def adjustment(self) -> Adjustment:  # type: ignore[override]
+    def adjustment(self) -> Adjustment:
         return UNADJUSTED
 
     @property
