@@ -1,5 +1,6 @@
 """Times programs from outside, as a user would meet them."""
 
+import os
 import platform
 import re
 import resource
@@ -57,6 +58,11 @@ def per_replicate(seconds: Callable[[int], float], few: int, many: int) -> float
     """
     least, most = (min(seconds(count) for _ in range(2)) for count in (few, many))
     return (most - least) / (many - few)
+
+
+def on_path(checkout: Path | None) -> dict[str, str]:
+    """An environment in which `SCANLAB` is that checkout's, or else the one installed."""
+    return os.environ | ({"PYTHONPATH": str(checkout.absolute())} if checkout else {})
 
 
 def run_command(store: str, *more: Any) -> list[Any]:

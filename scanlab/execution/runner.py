@@ -25,7 +25,7 @@ from scanlab.usercode.sources import is_r
 log = logging.getLogger(__name__)
 
 _SECONDS_TO_STOP_R = 5
-_MOST_SECONDS_HERE = 20  # after which work that seemed small is given to workers
+_MOST_SECONDS_HERE = 15  # after which work that seemed small is given to workers
 
 
 def _ready_the_store(workload: Workload) -> None:

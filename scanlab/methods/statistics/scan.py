@@ -93,8 +93,7 @@ class Scan(Method):
 
     @property
     def seconds(self) -> float:
-        is_screened = self.options.window == "flexible"
-        return (2e-11 if is_screened else 1e-10) * self.setting.steps
+        return 1e-10 * self.setting.steps
 
     @cached_property
     def search(self) -> Search:
