@@ -1,4 +1,7 @@
-"""Whole commands with circles to 50% on maps of many points, beside SaTScan."""
+"""Whole commands with circles to 50% on maps of many points, beside SaTScan.
+
+The medians leave out the first round's compiling.
+"""
 
 import re
 import sys
@@ -12,7 +15,6 @@ import peers
 from timing import SCANLAB, Watched, processor, spread, watched
 
 REPLICATES = 999
-_FEW, _MORE = 9, 49  # from which SaTScan's time is scaled up
 STUDY = """
 replicates = 1000
 map.file = "map.csv"
@@ -51,28 +53,17 @@ def _account(runs: list[Watched]) -> str:
     return f"{used} s of processor time, {clock} s by the clock, {memory / 1e6:,.0f} MB"
 
 
-def _satscan(program: Path, folder: str, table: pd.DataFrame, model: str) -> tuple[float, float]:
-    """Its seconds before any replicate, and for each one."""
-    settings = peers.satscan_settings(folder, table, model)
-    few, more = (
-        peers.satscan_seconds(program, folder, settings | {"MonteCarloReps": replicates})
-        for replicates in (_FEW, _MORE)
-    )
-    each = (more - few) / (_MORE - _FEW)
-    return few - _FEW * each, each
-
-
 def compare(points: int, model: str, rounds: int, satscan: Path | None) -> None:
     table, detects, runs, theirs = addresses(points, model), [], [], []
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(Path(folder, "map.csv"), index=False)
         study = STUDY.format(cases=table.cases.sum(), model=model, replicates=REPLICATES)
         Path(folder, "study.toml").write_text(study + HOT_SPOT)
-        _checked(["run", "study.toml", "--dry-run"], folder)  # compiles the kernels
+        settings = peers.satscan_settings(folder, table, model)
         for round in range(rounds):
             detects.append(_checked(["detect", "study.toml", "--format", "csv"], folder))
             runs.append(_checked(["run", "study.toml", "--out", f"{round}.zarr"], folder))
-            theirs += [_satscan(satscan, folder, table, model)] if satscan else []
+            theirs += [peers.satscan_costs(satscan, folder, settings)] if satscan else []
         printed = Path(folder, "ResultsFile.txt").read_text() if satscan else ""
     print(f"{points:,} points, {model}\n  detect: {_account(detects)}\n  run: {_account(runs)}")
     if not satscan:

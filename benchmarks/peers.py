@@ -5,10 +5,12 @@ import re
 import tempfile
 import time
 from pathlib import Path
+from subprocess import PIPE
 
 import numba
 import numpy as np
 import pandas as pd
+import psutil
 from timing import per_replicate, processor_seconds
 from workloads import Workload
 
@@ -73,19 +75,38 @@ def satscan_settings(
     }
 
 
-def satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
+def _satscan_command(program: Path, settings: dict[str, object]) -> list[object]:
     flags = [part for name, value in settings.items() for part in (f"--{name}", value)]
-    return processor_seconds([program.absolute(), *flags], cwd=folder)
+    return [program.absolute(), *flags]
+
+
+def _satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
+    return processor_seconds(_satscan_command(program, settings), cwd=folder)
 
 
 def satscan(program: Path, workload: Workload) -> float:
     with tempfile.TemporaryDirectory() as folder:
         settings, many = _satscan_inputs(folder, workload), workload.peer_replicates
         return per_replicate(
-            lambda count: satscan_seconds(program, folder, settings | {"MonteCarloReps": count}),
+            lambda count: _satscan_seconds(program, folder, settings | {"MonteCarloReps": count}),
             999 if many > 999 else 9,
             many,
+            tries=1,
         )
+
+
+def satscan_costs(program: Path, folder: str, settings: dict[str, object]) -> tuple[float, float]:
+    """Its seconds apart from the replicates, and for each. One short run tells both, by the
+    processor time at which it announces its first replicate and its last."""
+    command = ["stdbuf", "-oL", *_satscan_command(program, settings | {"MonteCarloReps": 19})]
+    with psutil.Popen(list(map(str, command)), cwd=folder, stdout=PIPE, text=True) as running:
+        told = {
+            int(number[1]): sum(running.cpu_times()[:2])
+            for line in running.stdout
+            if (number := re.search(r"#(\d+) of 19 replications", line))
+        }
+        each = (told[max(told)] - told[min(told)]) / (max(told) - min(told))
+        return sum(running.cpu_times()[:2]) - 19 * each, each
 
 
 def satscan_power(program: Path, results: scanlab.Results, share: float) -> tuple[float, Floats]:
@@ -112,7 +133,7 @@ def satscan_power(program: Path, results: scanlab.Results, share: float) -> tupl
 
         def run(chosen: list[str]) -> float:
             Path(folder, "alternatives.txt").write_text("\n".join(chosen))
-            return satscan_seconds(program, folder, settings)
+            return _satscan_seconds(program, folder, settings)
 
         one, many = run(alternatives[:1]), run(sample := alternatives[SAMPLED])
         printed = Path(folder, "ResultsFile.txt").read_text()

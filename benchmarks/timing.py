@@ -51,12 +51,12 @@ def processor_seconds(command: list[Any], **options: Any) -> float:
     return _used_by_children() - before
 
 
-def per_replicate(seconds: Callable[[int], float], few: int, many: int) -> float:
+def per_replicate(seconds: Callable[[int], float], few: int, many: int, tries: int = 2) -> float:
     """The difference between two runs, which cancels the cost of starting.
 
-    Each is the quicker of two, since a busy machine only ever adds time.
+    Each is the quickest of its tries, since a busy machine only ever adds time.
     """
-    least, most = (min(seconds(count) for _ in range(2)) for count in (few, many))
+    least, most = (min(seconds(count) for _ in range(tries)) for count in (few, many))
     return (most - least) / (many - few)
 
 
@@ -69,7 +69,9 @@ def run_command(store: str, *more: Any) -> list[Any]:
     return [*SCANLAB, "run", "study.toml", "--out", store, "--no-report", *more]
 
 
-def seconds_per_replicate(study: str, key: str, few: int, many: int) -> float:
+def seconds_per_replicate(
+    study: str, key: str, few: int, many: int, tries: int = 2, checkout: Path | None = None
+) -> float:
     """Processor time through `scanlab run`, drawing and storing included. The kernels must have
     been compiled by an earlier run."""
     with tempfile.TemporaryDirectory() as folder:
@@ -77,17 +79,17 @@ def seconds_per_replicate(study: str, key: str, few: int, many: int) -> float:
 
         def run(replicates: int) -> float:
             settings = ["--set", f"{key}={replicates}", "--workers", 1]
-            return processor_seconds(
-                run_command(tempfile.mkdtemp(dir=folder), *settings), cwd=folder
-            )
+            command = run_command(tempfile.mkdtemp(dir=folder), *settings)
+            return processor_seconds(command, cwd=folder, env=on_path(checkout))
 
-        return per_replicate(run, few, many)
+        return per_replicate(run, few, many, tries)
 
 
-def compile_kernels(study: str) -> None:
+def compile_kernels(study: str, checkout: Path | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.toml").write_text(study)
-        processor_seconds(run_command("unused.zarr", "--dry-run"), cwd=folder)
+        command = run_command("unused.zarr", "--dry-run")
+        processor_seconds(command, cwd=folder, env=on_path(checkout))
 
 
 class Watched(NamedTuple):

@@ -57,7 +57,7 @@ class Walker:
         totals = data.total[rows]
         for fewest, most in self._ranges_of_totals(data.total):
             left = rows[(totals >= fewest) & (totals <= most)]
-            for lane in self._lane_types(most):
+            for lane in self._lane_types(most, floor):
                 if left.size == 0:
                     break
                 quiet, tolls = thresholds(floor, fewest, most, lane)
@@ -79,12 +79,14 @@ class Walker:
             doubtful = self.screen.doubtful(tolls, data.counts, rows)
             walk_screened(task, data, rows, space, self.screen.near, doubtful)
 
-    def _lane_types(self, total: int) -> list[Any]:
-        """Narrowest first, leaving out those that chance alone would often overflow."""
+    def _lane_types(self, total: int, floor: float) -> list[Any]:
+        """Narrowest first, leaving out those that chance or a score at the floor would overflow."""
         zone, region = (
-            _DEVIATIONS_TO_HOLD * math.sqrt(total * share * (1 - share))
+            math.sqrt(total * share * (1 - share))
             for share in (min(self._largest_share, 0.5), self._largest_region)
         )
+        zone *= np.clip(math.sqrt(2 * max(floor, 0)), _DEVIATIONS_TO_HOLD, 2 * _DEVIATIONS_TO_HOLD)
+        region *= _DEVIATIONS_TO_HOLD
         return [
             lane
             for lane in (np.uint8, np.uint16, np.uint32)
