@@ -41,7 +41,7 @@ def run(
             run. By default `results/NAME.zarr`.
         client: A `distributed.Client` to run on. By default workers are started and stopped.
         workers: How many to start. By default one per core, or as the cluster config says;
-            but none for a few seconds' work with built-in generators and methods.
+            but none for a few seconds' work with built-in generators and fixed zones.
         cluster: A cluster config: a file, or a bundled name.
         shard: `(i, n)` computes only the i-th of n parts, counting from 0.
         max_time: Seconds, or text such as "45m", within which to stop.

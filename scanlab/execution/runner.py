@@ -46,8 +46,7 @@ def execute_here(workload: Workload) -> None:
 
 
 def needs_workers(workload: Workload, resources: Resources) -> bool:
-    """Users' code always gets them, since it may crash or hang."""
-    return resources.asks_for_workers or workload.has_users_code or not workload.is_small
+    return resources.asks_for_workers or not (workload.is_tame and workload.is_small)
 
 
 def execute(workload: Workload, resources: Resources) -> None:
@@ -138,11 +137,9 @@ class _Rounds:
     def compute(self, workload: Workload) -> None:
         if workload.task_count <= len(self.failed):
             return
-        if not (self._has_workers or needs_workers(workload, self._resources)):
-            if self._finishes_here(workload):
-                return
-            workload = workload.reassessed()
-        self._on_workers(workload)
+        is_for_workers = self._has_workers or needs_workers(workload, self._resources)
+        if is_for_workers or not self._finishes_here(workload):
+            self._on_workers(workload)
 
     def _finishes_here(self, workload: Workload) -> bool:
         """Workers take over after any trouble, since they retry and record what fails."""

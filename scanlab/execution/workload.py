@@ -165,9 +165,11 @@ class Workload:
         return seconds + SECONDS_A_TASK * self.task_count <= _SECONDS_WORTH_WORKERS
 
     @property
-    def has_users_code(self) -> bool:
-        plugins = (each.options.plugin for each in self.plan.methods.values())
-        return any(plugins) or any(each.kind.is_users_code for each in self.ledger.scenarios)
+    def is_tame(self) -> bool:
+        """Whether no step can crash, or take long enough to hold up Ctrl-C. Users' code can, and
+        so can a search whose zones depend on the data."""
+        listed = (method_class(each.options).pools_scenarios for each in self.plan.methods.values())
+        return all(listed) and not any(each.kind.is_users_code for each in self.ledger.scenarios)
 
     @cached_property
     def possible_nulls(self) -> Effort:

@@ -41,12 +41,14 @@ def _row_model(manager: Any, row: _Row) -> Any:
 register_model(_Row)(_row_model)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: Any, builder: Any, signature: Any, arguments: Any, spacing: int = LANES
+) -> Any:
     """Where row `arguments[1]` of the contiguous [row, lane] table `arguments[0]` begins."""
     table = signature.args[0]
     data = context.make_array(table)(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    start = builder.gep(data, [builder.mul(index, index.type(LANES))])
+    start = builder.gep(data, [builder.mul(index, index.type(spacing))])
     return builder.bitcast(start, _vector(table.dtype).as_pointer())
 
 
@@ -63,6 +65,16 @@ def load(_: Any, table: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=1)
 
     return _Row(table.dtype)(table, index), emit
+
+
+@operation
+def load_at(_: Any, table: Any, offset: Any) -> Any:
+    """table[offset // LANES, :], which saves the innermost loops a multiplication."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, 1), align=1)
+
+    return _Row(table.dtype)(table, offset), emit
 
 
 @operation

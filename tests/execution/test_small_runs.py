@@ -68,11 +68,19 @@ def largest(map, counts, rng):
     [
         ({"replicates": 50_000_000}, {}),
         ({"methods": {"own": {"plugin": largest}}, "replicates": 2}, {}),
+        (
+            {
+                "methods": {
+                    "few": {"statistic": "restricted", "window": "flexible", "max_regions": 5}
+                }
+            },
+            {},
+        ),
         ({}, {"workers": 1}),
         ({}, {"cluster": "local"}),
     ],
 )
-def test_long_work_and_users_code_get_workers_as_does_asking(tmp_path, changes, resources):
+def test_long_or_unforeseeable_work_gets_workers_as_does_asking(tmp_path, changes, resources):
     workload = api.assess(small_study(**changes), tmp_path / "unused", Resources())
     assert runner.needs_workers(workload, Resources(**resources))
 

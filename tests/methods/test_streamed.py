@@ -130,6 +130,23 @@ def test_secondary_clusters(streaming, secondary, conventions):
             assert found == expected != []
 
 
+@pytest.mark.parametrize("secondary", ["refit", "remove"])
+def test_the_bound_where_a_baseline_is_zero(streaming, secondary):
+    """As fitted in a cluster with no cases, and as given in some regions that have people."""
+    cells = grid(7, 7)
+    expected = np.where(np.arange(49) % 5 == 0, 0.0, 3.0)
+    map = scanlab.Map(
+        ids=cells.ids, x=cells.x, y=cells.y, population=cells.population, expected=expected
+    )
+    keys = {"secondary": secondary, "direction": "low", "max_clusters": 3, "max_share": 0.2}
+    methods = both(streaming, map, **keys, nested_replicates=19)
+    for counts in np.random.default_rng(1).poisson(expected * (np.arange(49) > 13), (8, 49)):
+        listed, made = (
+            [f.cluster.statistic for f in Ranker(m).findings(counts, 1)] for m in methods
+        )
+        assert made == listed
+
+
 @pytest.mark.parametrize("table", ["clusters", "regions", "zones"])
 def test_the_tables_of_detect(streaming, table):
     study = scanlab.Study(map=scattered(120, 5), null={"replicates": 99}, methods={"scan": {}})

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanlab.arrays import Ints
+from scanlab.kernels.lanes import LANES
 from scanlab.kernels.tree import Tree
 
 BLOCK = 8
@@ -13,7 +14,7 @@ BLOCK = 8
 class Blocks(NamedTuple):
     """A chain's last block is filled up with slots that add nothing to its last step."""
 
-    region: Ints  # [slot] the row of counts that it adds
+    offset: Ints  # [slot] where the row of counts that it adds begins
     step: Ints  # [slot]
     carried: Ints  # [block] a mask for the counts so far: 0 where a chain begins, otherwise -1
 
@@ -30,4 +31,4 @@ def in_blocks(tree: Tree, regions: int) -> Blocks:
     region = np.where(step == onward, tree.region.take(step), np.uint32(regions))
     carried = np.full(step.size // BLOCK, -1, np.int32)
     carried[starts // BLOCK] = 0
-    return Blocks(region, step.view(np.uint32), carried)
+    return Blocks(region * np.uint32(LANES), step.view(np.uint32), carried)

@@ -23,6 +23,7 @@ from scanlab.kernels.lanes import (
     at_least,
     larger,
     load,
+    load_at,
     lowest_bit,
     masked,
     store,
@@ -42,6 +43,7 @@ class Workspace(NamedTuple):
     # [size, lane] in a tree, the counts in the current zone's ancestors; row 0 stays zero.
     # [block, lane] along chains, the counts before each block of a run, and after the last.
     path: Ints
+    active: Ints  # [1, lane] all ones while its data set is being walked
     logged_counts: Ints  # [entry, lane]
     logged_steps: Ints  # [entry]
     logged_lanes: Ints  # [entry] a bit mask of those that are not quiet
@@ -49,28 +51,28 @@ class Workspace(NamedTuple):
 
 
 def workspace(regions: int, largest_zone: int, dtype: Any) -> Workspace:
-    rows = padded(regions), max(largest_zone, int(RUN)) + 1, int(RUN)
-    counts, path, logged = np.split(aligned_rows(sum(rows), dtype), np.cumsum(rows[:2]))
+    rows = padded(regions), max(largest_zone, int(RUN)) + 1, 1, int(RUN)
+    counts, path, active, logged = np.split(aligned_rows(sum(rows), dtype), np.cumsum(rows[:-1]))
     steps, lanes = np.empty((2, RUN), uint64)
-    return Workspace(counts, path, logged, steps, lanes, np.empty(LANES, uint64))
+    return Workspace(counts, path, active, logged, steps, lanes, np.empty(LANES, uint64))
 
 
 @apart
-def doubtful_blocks(blocks: Blocks, quiet: Quiet, space: Workspace, first: Any, active: Any) -> Any:
+def doubtful_blocks(blocks: Blocks, quiet: Quiet, space: Workspace, first: Any) -> Any:
     """A bit for each block of the run from `first` in which an active lane may not be quiet."""
-    region, counts, path = blocks.region, space.counts, space.path
-    running, doubtful = load(path, RUN), uint64(0)
+    offset, counts, path = blocks.offset, space.counts, space.path
+    running, active, doubtful = load(path, RUN), load(space.active, 0), uint64(0)
     for place in range(min(RUN, uint64(blocks.carried.size) - first)):
         block = first + place
         start, width = quiet.block_start[block], quiet.block_width[block]
         running = masked(running, blocks.carried[block])
         store(path, place, running)
-        offsets = furthest = add(subtract(running, start), load(counts, region[block * _BLOCK]))
+        offsets = furthest = add(subtract(running, start), load_at(counts, offset[block * _BLOCK]))
         for later in range(1, BLOCK):
-            offsets = add(offsets, load(counts, region[block * _BLOCK + uint64(later)]))
+            offsets = add(offsets, load_at(counts, offset[block * _BLOCK + uint64(later)]))
             furthest = larger(furthest, offsets)
         running = add(offsets, start)
-        doubtful |= uint64(at_least(furthest, width) & active != 0) << place
+        doubtful |= uint64(any_at_least(masked(furthest, active), width)) << place
     store(path, RUN, running)
     return doubtful
 
@@ -87,7 +89,7 @@ def log_blocks(
         running, block = load(space.path, place), first + place
         for later in range(BLOCK):
             slot = block * _BLOCK + uint64(later)
-            running = add(running, load(space.counts, blocks.region[slot]))
+            running = add(running, load_at(space.counts, blocks.offset[slot]))
             lanes = at_least(subtract(running, quiet.start[slot]), quiet.width[slot]) & active
             store(space.logged_counts, entry, running)
             space.logged_steps[entry] = blocks.step[slot]

@@ -10,7 +10,7 @@ from numpy import uint64
 
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.jit import apart, as_int, inlined, kernel
-from scanlab.kernels.lanes import LANES, lowest_bit
+from scanlab.kernels.lanes import LANES, load, lowest_bit, masked, store
 from scanlab.kernels.likelihood import (
     Adjustment,
     Likelihood,
@@ -18,6 +18,7 @@ from scanlab.kernels.likelihood import (
     log_likelihood_ratio,
     score,
 )
+from scanlab.kernels.memory import prefetch
 from scanlab.kernels.random.philox import region_keys
 from scanlab.kernels.tree import Tree
 from scanlab.kernels.walk.blocks import Blocks
@@ -27,6 +28,7 @@ from scanlab.kernels.walk.quiet import Quiet, departure, within_stride
 from scanlab.kernels.walk.screening import Neighbourhoods
 
 _ONE = uint64(1)
+_COUNTS_A_CACHE_LINE, _MOST_PREFETCHED = 16, 256
 
 
 class DataSets(NamedTuple):
@@ -100,9 +102,10 @@ def _evaluate_log(task: Pass, data: DataSets, space: Workspace, marks: Any, acti
             excess = departure(task.quiet, step, space.logged_counts[entry, lane])
             if abs(excess) > task.quiet.reach:
                 data.strayed[row] = True
-                active ^= _ONE << lane
-            elif task.tree.is_zone[step] and _offer(task, data, row, step, expected + excess):
-                active ^= _ONE << lane
+            elif not (task.tree.is_zone[step] and _offer(task, data, row, step, expected + excess)):
+                continue
+            active ^= _ONE << lane
+            space.active[0, lane] = 0
     return active
 
 
@@ -110,13 +113,22 @@ def _evaluate_log(task: Pass, data: DataSets, space: Workspace, marks: Any, acti
 def _take_up(task: Pass, data: DataSets, rows: Ints, staged: Staging, space: Workspace) -> Any:
     """Lay out a batch of data sets. Return the lanes that can be walked."""
     active = uint64(0)
+    store(space.active, 0, masked(load(space.active, 0), 0))
     for lane in range(rows.size):
         space.batch[lane] = row = rows[lane]
         fits = stage(task.quiet, data.counts[row], staged.by_lane[lane])
-        data.strayed[row] = not fits
+        data.strayed[row], space.active[0, lane] = not fits, -as_int(fits)
         active |= uint64(fits) << uint64(lane)
     transpose(staged, space.counts)
     return active
+
+
+@inlined
+def _prefetch_data_set(data: DataSets, rows: Ints, place: int) -> None:
+    """The next batch comes from memory a little at a time, while this one is walked."""
+    row, regions = as_int(rows[min(place, rows.size - 1)]), data.counts.shape[1]
+    for region in range(0, min(regions, _MOST_PREFETCHED), _COUNTS_A_CACHE_LINE):
+        prefetch(data.counts, row * regions + region)
 
 
 @kernel
@@ -127,7 +139,8 @@ def walk_chains(
     for batch in range(0, rows.size, LANES):
         active, first = _take_up(task, data, rows[batch : batch + LANES], staged, space), uint64(0)
         while active and first < blocks.carried.size:
-            doubtful = doubtful_blocks(blocks, task.quiet, space, first, active)
+            _prefetch_data_set(data, rows, batch + LANES + as_int(first // RUN) % LANES)
+            doubtful = doubtful_blocks(blocks, task.quiet, space, first)
             while doubtful:
                 doubtful, marks = log_blocks(blocks, task.quiet, space, first, doubtful, active)
                 active = _evaluate_log(task, data, space, marks, active)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from scanlab.arrays import Ints
 from scanlab.kernels.likelihood import Adjustment
-from scanlab.kernels.walk.crossings import workspace
-from scanlab.kernels.walk.layout import staging
+from scanlab.kernels.walk.crossings import Workspace, workspace
+from scanlab.kernels.walk.layout import Staging, staging
 from scanlab.kernels.walk.quiet import reach_and_stride
 from scanlab.kernels.walk.screening import Tolls
 from scanlab.kernels.walk.walk import DataSets, Pass, walk_branches, walk_chains, walk_screened
@@ -19,6 +19,10 @@ from scanlab.methods.search.thresholds import Thresholds
 
 _STEPS_CACHED = 25_000_000  # each takes 3.25 lanes: 80 MB in all with 8 bits, 160 MB with 16
 _DEVIATIONS_TO_HOLD = 4.5
+
+
+def _room(regions: int, largest_zone: int, lane: Any) -> tuple[Workspace, Staging]:
+    return workspace(regions, largest_zone, lane), staging(regions, lane)
 
 
 class Walker:
@@ -33,6 +37,7 @@ class Walker:
         entries = max(4, room // (self._zones.region.size + 1))
         self._thresholds = lru_cache(entries)(thresholds.at)
         self._latest_thresholds = lru_cache(1)(thresholds.at)
+        self._room = cache(partial(_room, self._zones.regions, self._largest_zone))
 
     def walk(self, data: DataSets, rows: Ints, floor: float, ceiling: float) -> None:
         """Update these data sets' best zones, from those that reach the floor.
@@ -69,12 +74,11 @@ class Walker:
     def _walk_in(
         self, lane: Any, task: Pass, data: DataSets, rows: Ints, tolls: list[Tolls]
     ) -> None:
-        regions = self._zones.regions
-        space = workspace(regions, self._largest_zone, lane)
+        space, staged = self._room(lane)
         if self._blocks:
-            walk_chains(task, data, rows, space, staging(regions, lane), self._blocks)
+            walk_chains(task, data, rows, space, staged, self._blocks)
         elif self.screen is None:
-            walk_branches(task, data, rows, space, staging(regions, lane))
+            walk_branches(task, data, rows, space, staged)
         else:
             doubtful = self.screen.doubtful(tolls, data.counts, rows)
             walk_screened(task, data, rows, space, self.screen.near, doubtful)
@@ -85,12 +89,11 @@ class Walker:
             math.sqrt(total * share * (1 - share))
             for share in (min(self._largest_share, 0.5), self._largest_region)
         )
-        zone *= np.clip(math.sqrt(2 * max(floor, 0)), _DEVIATIONS_TO_HOLD, 2 * _DEVIATIONS_TO_HOLD)
+        zone *= min(max(math.sqrt(2 * max(floor, 0)), _DEVIATIONS_TO_HOLD), 2 * _DEVIATIONS_TO_HOLD)
         region *= _DEVIATIONS_TO_HOLD
+        limits = {lane: reach_and_stride(lane, total) for lane in (np.uint8, np.uint16, np.uint32)}
         return [
-            lane
-            for lane in (np.uint8, np.uint16, np.uint32)
-            if all(np.greater(reach_and_stride(lane, total), (zone, region)))
+            lane for lane, (reach, stride) in limits.items() if reach > zone and stride > region
         ]
 
     def _ranges_of_totals(self, totals: Ints) -> list[tuple[int, int]]:

@@ -43,7 +43,7 @@ class StreamedScan(Scan):
             # Those beyond the share's bound would be listed too.
             listed += estimated_circles(map, Reach(map, replace(options.bounds, max_share=1.0)))
         is_sparse = len(map) ** 2 > _PAIRS_A_CIRCLE * listed or len(map) > MOST_REGIONS
-        if listed <= (MOST_STEPS if is_sparse else MOST_LISTED):
+        if not circles or listed <= (MOST_STEPS if is_sparse else MOST_LISTED):
             return {}
         if len(map) > MOST_REGIONS:
             raise InputError(
@@ -64,8 +64,11 @@ class StreamedScan(Scan):
 
     @cached_property
     def circles(self) -> Circles:
-        setting = self.setting
-        return Circles(setting.map, self.options.bounds, setting.people, setting.units)
+        setting, bounds = self.setting, self.options.bounds
+        people = bounds.people(setting.map)
+        if self.options.secondary == "remove" and setting.removed.any():
+            people = np.where(setting.baseline > 0, people, 0.0)  # the bound is on what remains
+        return Circles(setting.map, bounds, people, setting.units)
 
     @cached_property
     def _model(self) -> tuple[Likelihood, int]:
