@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -19,6 +20,13 @@ MOST_REGIONS = 100_000  # the time grows with their square
 assert MOST_REGIONS < 1 << chains.TURN_BITS
 
 
+class _Room(threading.local):
+    """Each thread has its own, since a worker's threads share its methods."""
+
+    def __init__(self, regions: int) -> None:
+        self.work, self.chain = chains.scratch(regions), chains.empty_chains(1, regions)
+
+
 class Circles:
     """The very circles that `circular_zones` lists, with their repeats."""
 
@@ -27,7 +35,7 @@ class Circles:
         self.regions = len(map)
         self._field = _field(map, bounds, units)
         self.limits = _limits(map, bounds, people, self._field.rounding)
-        self._work, self._own = chains.scratch(len(map)), chains.empty_chains(1, len(map))
+        self._room = _Room(len(map))
 
     @cached_property
     def side_by_side(self) -> Ints:
@@ -44,7 +52,7 @@ class Circles:
         return self.limits._replace(people=people, load=load)
 
     def make(self, centre: int, made: Chains, slot: int, limits: Limits | None = None) -> None:
-        field, limits, work = self._field, limits or self.limits, self._work
+        field, limits, work = self._field, limits or self.limits, self._room.work
         issued = chains.issue_tickets(field, limits, centre, work)
         work.tickets[:issued].sort()
         chains.link(field, limits, work, issued, made, slot)
@@ -52,8 +60,8 @@ class Circles:
 
     def around(self, centre: int, limits: Limits | None = None) -> Chains:
         """With one slot, which the next call fills anew."""
-        self.make(centre, self._own, 0, limits)
-        return self._own
+        self.make(centre, self._room.chain, 0, limits)
+        return self._room.chain
 
     def members(self, centre: int, size: int) -> Bools:
         """[region] of one circle."""

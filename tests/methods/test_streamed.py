@@ -1,5 +1,7 @@
 """Circles that are made as they are needed give just what listed ones do."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,6 +97,16 @@ def test_many_bernoulli_data_sets(streaming, risk):
     map = scattered(200, 6)
     counts = np.random.default_rng(1).binomial(map.population.astype(int), risk, (70, len(map)))
     assert_same_maxima(*both(streaming, map, model="bernoulli", direction="both"), counts)
+
+
+def test_threads_may_share_a_method(streaming):
+    map = scattered(300, 7)
+    means = 300 * map.baseline / map.baseline.sum()
+    samples = [Sample(each) for each in np.random.default_rng(1).poisson(means, (8, 200, 300))]
+    for method in both(streaming, map):
+        alone = [method.most_likely(each) for each in samples]
+        with ThreadPoolExecutor(4) as threads:
+            np.testing.assert_equal(list(threads.map(method.most_likely, samples)), alone)
 
 
 def test_a_lattice_whose_distances_tie_only_within_rounding(streaming):

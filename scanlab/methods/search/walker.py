@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from scanlab.arrays import Ints
 from scanlab.kernels.likelihood import Adjustment
-from scanlab.kernels.walk.crossings import Workspace, workspace
-from scanlab.kernels.walk.layout import Staging, staging
+from scanlab.kernels.walk.crossings import workspace
+from scanlab.kernels.walk.layout import staging
 from scanlab.kernels.walk.quiet import reach_and_stride
 from scanlab.kernels.walk.screening import Tolls
 from scanlab.kernels.walk.walk import DataSets, Pass, walk_branches, walk_chains, walk_screened
@@ -19,10 +19,6 @@ from scanlab.methods.search.thresholds import Thresholds
 
 _STEPS_CACHED = 25_000_000  # each takes 3.25 lanes: 80 MB in all with 8 bits, 160 MB with 16
 _DEVIATIONS_TO_HOLD = 4.5
-
-
-def _room(regions: int, largest_zone: int, lane: Any) -> tuple[Workspace, Staging]:
-    return workspace(regions, largest_zone, lane), staging(regions, lane)
 
 
 class Walker:
@@ -37,7 +33,6 @@ class Walker:
         entries = max(4, room // (self._zones.region.size + 1))
         self._thresholds = lru_cache(entries)(thresholds.at)
         self._latest_thresholds = lru_cache(1)(thresholds.at)
-        self._room = cache(partial(_room, self._zones.regions, self._largest_zone))
 
     def walk(self, data: DataSets, rows: Ints, floor: float, ceiling: float) -> None:
         """Update these data sets' best zones, from those that reach the floor.
@@ -74,7 +69,9 @@ class Walker:
     def _walk_in(
         self, lane: Any, task: Pass, data: DataSets, rows: Ints, tolls: list[Tolls]
     ) -> None:
-        space, staged = self._room(lane)
+        # Made anew, since a worker's threads share its methods.
+        regions = self._zones.regions
+        space, staged = workspace(regions, self._largest_zone, lane), staging(regions, lane)
         if self._blocks:
             walk_chains(task, data, rows, space, staged, self._blocks)
         elif self.screen is None:

@@ -70,8 +70,9 @@ class StreamedScan(Scan):
             people = np.where(setting.baseline > 0, people, 0.0)  # the bound is on what remains
         return Circles(setting.map, bounds, people, setting.units)
 
-    @cached_property
+    @property
     def _model(self) -> tuple[Likelihood, int]:
+        """Made anew, since kernels write to it."""
         return self.setting.likelihood_of_one(), int(self.setting.units.sum())
 
     def survey(self, counts: Array) -> Survey:
