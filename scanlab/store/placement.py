@@ -130,8 +130,7 @@ class Placement:
                 for c in costs
             )
             replicates = max(members.values())
-            given, fewest = self._plan.study.chunk_size, costs[0].fewest
-            shape = chunk_shape(scenarios, replicates, seconds, size, given, fewest)
+            shape = chunk_shape(scenarios, replicates, seconds, size, self._plan.study.chunk_size)
             shape = shape[0], -(-shape[1] // costs[0].block) * costs[0].block
             if replicates > shape[1] * _MOST_CHUNKS:
                 raise InputError(

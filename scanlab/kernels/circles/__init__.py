@@ -1,1 +1,0 @@
-"""Circles that are made around one centre, used, and dropped."""
