@@ -5,10 +5,12 @@ import re
 import tempfile
 import time
 from pathlib import Path
+from subprocess import PIPE
 
 import numba
 import numpy as np
 import pandas as pd
+import psutil
 from timing import per_replicate, processor_seconds
 from workloads import Workload
 
@@ -38,8 +40,14 @@ def _regions(map: scanlab.Map, total: int) -> pd.DataFrame:
 
 
 def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
-    """Writes its files, and gives its settings."""
     regions = _regions(scanlab.Map.from_catalogue(workload.map), workload.cases)
+    return satscan_settings(folder, regions, workload.model, workload.radius)
+
+
+def satscan_settings(
+    folder: str, regions: pd.DataFrame, model: str, radius: float | None = None
+) -> dict[str, object]:
+    """Writes its files, and gives its settings."""
     regions = regions.assign(year=2000, controls=regions.population - regions.cases)
     files = {
         "CoordinatesFile": ["id", "x", "y"],
@@ -55,11 +63,11 @@ def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
         "StartDate": "2000/1/1",
         "EndDate": "2000/12/31",
         "AnalysisType": 1,
-        "ModelType": int(workload.model == "bernoulli"),
-        "ScanAreas": 3 if workload.radius else 1,
+        "ModelType": int(model == "bernoulli"),
+        "ScanAreas": 3 if radius else 1,
         "MaxSpatialSizeInPopulationAtRisk": 50,
-        "UseDistanceFromCenterOption": "y" if workload.radius else "n",
-        "MaxSpatialSizeInDistanceFromCenter": workload.radius or 1,
+        "UseDistanceFromCenterOption": "y" if radius else "n",
+        "MaxSpatialSizeInDistanceFromCenter": radius or 1,
         "PValueReportType": 1,  # no early stop
         "ReportGiniClusters": "n",
         "NumberParallelProcesses": 1,
@@ -67,9 +75,13 @@ def _satscan_inputs(folder: str, workload: Workload) -> dict[str, object]:
     }
 
 
-def _satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
+def _satscan_command(program: Path, settings: dict[str, object]) -> list[object]:
     flags = [part for name, value in settings.items() for part in (f"--{name}", value)]
-    return processor_seconds([program.absolute(), *flags], cwd=folder)
+    return [program.absolute(), *flags]
+
+
+def _satscan_seconds(program: Path, folder: str, settings: dict[str, object]) -> float:
+    return processor_seconds(_satscan_command(program, settings), cwd=folder)
 
 
 def satscan(program: Path, workload: Workload) -> float:
@@ -79,7 +91,22 @@ def satscan(program: Path, workload: Workload) -> float:
             lambda count: _satscan_seconds(program, folder, settings | {"MonteCarloReps": count}),
             999 if many > 999 else 9,
             many,
+            tries=1,
         )
+
+
+def satscan_costs(program: Path, folder: str, settings: dict[str, object]) -> tuple[float, float]:
+    """Its seconds apart from the replicates, and for each. One short run tells both, by the
+    processor time at which it announces its first replicate and its last."""
+    command = ["stdbuf", "-oL", *_satscan_command(program, settings | {"MonteCarloReps": 19})]
+    with psutil.Popen(list(map(str, command)), cwd=folder, stdout=PIPE, text=True) as running:
+        told = {
+            int(number[1]): sum(running.cpu_times()[:2])
+            for line in running.stdout
+            if (number := re.search(r"#(\d+) of 19 replications", line))
+        }
+        each = (told[max(told)] - told[min(told)]) / (max(told) - min(told))
+        return sum(running.cpu_times()[:2]) - 19 * each, each
 
 
 def satscan_power(program: Path, results: scanlab.Results, share: float) -> tuple[float, Floats]:

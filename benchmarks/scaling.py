@@ -1,12 +1,11 @@
-"""How cost grows with the map and the replicates, and how quickly small jobs answer."""
+"""How cost grows with the map and the replicates."""
 
-import re
 import resource
 import tempfile
 import time
 from pathlib import Path
 
-from timing import SCANLAB, compile_kernels, processor, run_command, seconds_per_replicate, watched
+from timing import compile_kernels, processor, run_command, seconds_per_replicate, watched
 
 import scanlab
 from scanlab.maps.catalogue.grid import grid
@@ -64,27 +63,10 @@ def refusal(folder: Path) -> None:
     print(f"Under a cap of 1 GB: exit {run.exit_code} in {run.seconds:.1f} s. {run.output.strip()}")
 
 
-def small_jobs(folder: Path) -> None:
-    detect = [*SCANLAB, "detect", "northeast", "--set", "null.replicates=999"]
-    print(f"detect: {min(watched(detect, cwd=folder).seconds for _ in range(3)):.1f} s")
-    quickstart = [*SCANLAB, "run", "quickstart", "--out"]
-    best = min(watched([*quickstart, f"{n}.zarr"], cwd=folder).seconds for n in range(2))
-    print(f"quickstart: {best:.1f} s")
-
-
-def prediction(folder: Path) -> None:
-    for setting in ("replicates=1000", "null.replicates=200000"):
-        command = [*SCANLAB, "run", "quickstart", "--set", setting, "--out", f"{setting}.zarr"]
-        predicted = re.search(
-            "Time needed: .*", watched([*command, "--dry-run"], cwd=folder).output
-        )
-        print(f"{setting}: {predicted[0]}; took {watched(command, cwd=folder).seconds:.0f} s")
-
-
 def main() -> None:
     print(processor())
     growth()
-    for benchmark in (large_map, refusal, small_jobs, prediction):
+    for benchmark in (large_map, refusal):
         with tempfile.TemporaryDirectory() as folder:
             benchmark(Path(folder))
 

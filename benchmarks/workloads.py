@@ -1,6 +1,6 @@
 """The scans that are timed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Workload(NamedTuple):
@@ -12,24 +12,27 @@ class Workload(NamedTuple):
     radius: float | None = None  # both directions; without it, high rates and half the population
     flexible_regions: int | None = None
 
-    def study(self, statistic: str = "scan") -> str:
+    @property
+    def window(self) -> dict[str, Any]:
         if self.flexible_regions:
-            window = f"window = 'flexible'\nmax_regions = {self.flexible_regions}"
-        elif self.radius:
-            window = f"max_radius = {self.radius}\ndirection = 'both'"
-        else:
-            window = "max_share = 0.5"
+            return {"window": "flexible", "max_regions": self.flexible_regions}
+        return (
+            {"max_radius": self.radius, "direction": "both"} if self.radius else {"max_share": 0.5}
+        )
+
+    def study(self, statistic: str = "scan") -> str:
+        keys = "".join(f"{key} = {value!r}\n" for key, value in self.window.items())
         return (
             f"replicates = 1\nmap.name = '{self.map}'\ncases.total = {self.cases}\n"
-            f"cases.model = '{self.model}'\n[methods.timed]\nstatistic = '{statistic}'\n{window}\n"
+            f"cases.model = '{self.model}'\n[methods.timed]\nstatistic = '{statistic}'\n{keys}"
         )
 
 
 WORKLOADS = {
-    "W1": Workload("northeast", 600, 10_000_000, 49_999),
-    "W2": Workload("northeast", 60_000, 6_000_000, 29_999),
-    "W3": Workload("new-york", 592, 3_000_000, 9999, radius=20),
+    "W1": Workload("northeast", 600, 5_000_000, 49_999),
+    "W2": Workload("northeast", 60_000, 3_000_000, 29_999),
+    "W3": Workload("new-york", 592, 1_500_000, 9999, radius=20),
     # rflexscan slows as its replicates grow, so it is timed where it is quickest.
-    "W4": Workload("northeast", 600, 2_000_000, 99, flexible_regions=15),
-    "W5": Workload("northeast", 600, 10_000_000, 99, model="bernoulli"),
+    "W4": Workload("northeast", 600, 1_000_000, 99, flexible_regions=15),
+    "W5": Workload("northeast", 600, 4_000_000, 99, model="bernoulli"),
 }

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from scanlab.execution.rehearsal import rehearse
 from scanlab.execution.resources import Resources, shard_of
 from scanlab.execution.runner import execute, execute_here
 from scanlab.execution.signals import time_limit
@@ -20,8 +21,6 @@ from scanlab.store.nodes import Nodes
 from scanlab.study.naming import slug
 from scanlab.study.study import Study
 from scanlab.usercode import r_process
-
-_SECONDS_WORTH_WORKERS = 8
 
 
 def run(
@@ -41,7 +40,8 @@ def run(
         store: A folder or an address such as `s3://bucket/study.zarr`, new or from an earlier
             run. By default `results/NAME.zarr`.
         client: A `distributed.Client` to run on. By default workers are started and stopped.
-        workers: How many to start. By default one per core, or as the cluster config says.
+        workers: How many to start. By default one per core, or as the cluster config says;
+            but none for a few seconds' work with built-in generators and fixed zones.
         cluster: A cluster config: a file, or a bundled name.
         shard: `(i, n)` computes only the i-th of n parts, counting from 0.
         max_time: Seconds, or text such as "45m", within which to stop.
@@ -111,20 +111,17 @@ def detect_on_map(
     """The map, and several of `detect`'s tables from one null."""
     for table in tables:
         check_table(table)
-    # Workers on other machines are likelier to share the working folder than the temporary one.
-    elsewhere = any(
-        each is not None for each in (resources.client, resources.scheduler, resources.cluster)
-    )
     with ExitStack() as cleanup:
-        parent = "." if elsewhere and not store else None
+        # Workers on other machines are likelier to share the working folder than the temporary one.
+        parent = "." if resources.is_elsewhere and not store else None
         folder = cleanup.enter_context(TemporaryDirectory(prefix=".scanlab-", dir=parent))
         workload = Workload.assess(study, Nodes(str(store or folder)), observed=True)
         cleanup.callback(r_process.stop_all)
         plan, has_nulls = workload.plan, bool(workload.stocks)
-        is_large = workload.rough_seconds > _SECONDS_WORTH_WORKERS
-        if has_nulls and (elsewhere or resources.workers or is_large):
+        if has_nulls and (resources.asks_for_workers or not workload.is_small):
             execute(workload, resources)
         elif has_nulls:
+            rehearse(workload)
             execute_here(workload)
         evidence = Evidence(workload.nodes) if has_nulls else None
         return plan.map, detection_tables(evidence, plan, tables)

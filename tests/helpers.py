@@ -20,7 +20,7 @@ from scanlab.execution.resources import Resources
 from scanlab.execution.runner import execute_here
 from scanlab.maps.catalogue.downloads import on_disk
 from scanlab.maps.catalogue.registry import CATALOGUE
-from scanlab.methods.options import MethodOptions, method_class
+from scanlab.methods.options import MethodOptions, prepare
 from scanlab.study.map_source import MapSource
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import build_method
@@ -99,7 +99,7 @@ def shuffled(map):
 def make_method(map, model="poisson", calibration=None, **keys):
     options = MethodOptions(**keys)
     record = MethodRecord(name="method", definition=options.definition, map="", model=model)
-    return build_method(record, map, method_class(options).prepare(map, options), calibration)
+    return build_method(record, map, prepare(map, options), calibration)
 
 
 def as_sets(members):

@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import time
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -85,6 +86,7 @@ def run(
     from scanlab import api
     from scanlab.report import terminal
 
+    importing = time.monotonic() - resources.started
     # Only a table for reading shares standard output with anything else.
     tell = print if format == "text" else log.info
     loaded = scanlab.Study.from_file(study, overrides=study_keys)
@@ -92,7 +94,7 @@ def run(
         from scanlab.report.dry_run import forecast
 
         work = api.assess(loaded, out, resources)
-        outlook = forecast(work, resources)
+        outlook = forecast(work, resources, importing, report=report)
         print(terminal.stock(work.ledger, work.stocks, format, sys.argv[1:], planned=True))
         tell(f"\n{outlook}")
         return

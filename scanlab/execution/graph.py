@@ -70,7 +70,7 @@ class Feeder:
         self, workload: Workload, client: Client, progress: Progress, most_workers: int, run: Run
     ) -> None:
         self._workload, self._client, self._progress = workload, client, progress
-        self._run, self._failed, self._notes = run.name, run.failed, run.notes
+        self._run, self._failed, self._tell = run.name, run.failed, run.tell
         self._waiting = Bundler(each for each in workload.tasks() if each[0].name not in run.failed)
         self._running: dict[Future[Done], _Sent] = {}
         self._ended: SimpleQueue[Future[Done]] = SimpleQueue()
@@ -222,9 +222,7 @@ class Feeder:
         if done is not None:
             self._times.append(max(done.seconds, 1e-3))
             self._waiting.took(bundle, done.seconds)
-            for note in sorted(done.notes - self._notes):
-                log.warning("%s", note)
-            self._notes |= done.notes
+            self._tell(done.notes)
 
     def _record_failure(self, task: Task, error: Any) -> None:
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):

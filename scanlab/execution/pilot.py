@@ -1,5 +1,7 @@
 """Predicts how long a workload will take, by doing a little of it here and storing nothing."""
 
+import math
+import statistics
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -7,7 +9,7 @@ from functools import partial
 
 from scanlab.errors import MethodError
 from scanlab.execution.simulation import Stretch, block_size, simulate
-from scanlab.execution.workload import Workload
+from scanlab.execution.workload import SECONDS_A_TASK, Workload
 from scanlab.methods.protocol.method import Method
 from scanlab.methods.team import Team
 from scanlab.store.series import Series
@@ -17,7 +19,6 @@ from scanlab.study.scenario import Scenario
 from scanlab.usercode import r_process
 
 _SECONDS_IN_ALL = 4.0
-_SECONDS_TO_STORE_A_CHUNK = 0.03
 _CALIBRATION_REPLICATES = 20
 
 
@@ -26,34 +27,38 @@ def predicted_seconds(workload: Workload) -> float:
     kinds: dict[object, list[list[Stock]]] = defaultdict(list)
     for crew in workload.crews:
         methods = tuple(stock.series.method for stock in crew)
-        scenario = _scenarios(workload, crew)[0]
-        kinds[methods, scenario.role, scenario.has_truth, scenario.generator].append(crew)
-    seconds = _SECONDS_TO_STORE_A_CHUNK * workload.task_count
+        scenario = workload.scenarios_of(crew)[0]
+        kind = scenario.role, scenario.has_truth, scenario.generator
+        # Where the data sets share a great cost, they differ little and a try takes long.
+        kinds[methods, kind if _fewest(workload, crew) == 1 else None].append(crew)
+    seconds = SECONDS_A_TASK * workload.task_count
     for crews in kinds.values():
         data_sets = sum(max(int(stock.lacking.sum()) for stock in crew) for crew in crews)
-        seconds += data_sets * _pace(workload, crews[len(crews) // 2], _SECONDS_IN_ALL / len(kinds))
+        pace, at_first = _pace(workload, crews[len(crews) // 2], _SECONDS_IN_ALL / len(kinds))
+        seconds += data_sets * pace + at_first
     return seconds
 
 
-def _scenarios(workload: Workload, crew: list[Stock]) -> list[Scenario]:
-    entries = crew[0].entries[crew[0].lacking.any(axis=1)]
-    return [workload.ledger.scenarios[n] for n in workload.ledger.entries["scenario"][entries]]
+def _fewest(workload: Workload, crew: list[Stock]) -> int:
+    return workload.plan.costs[crew[0].series.method][crew[0].series.role].fewest
 
 
-def _pace(workload: Workload, crew: list[Stock], allowed: float) -> float:
-    """Seconds a data set, with all the crew's methods."""
-    series, scenarios = crew[0].series, _scenarios(workload, crew)
+def _pace(workload: Workload, crew: list[Stock], allowed: float) -> tuple[float, float]:
+    """Seconds a data set, with all the crew's methods; and what the first block takes more."""
+    series, scenarios = crew[0].series, workload.scenarios_of(crew)
     team = Team([_method(workload, stock.series) for stock in crew], series.role)
-    scenarios = scenarios[len(scenarios) // 2 :]
-    scenarios = [
-        each for each in scenarios if team.pooled and each.cases == scenarios[0].cases
-    ] or [scenarios[0]]
-    length = int(crew[0].wanted.max())
-    most = min(length * len(scenarios), block_size(workload.plan.map))
+    middle, length = scenarios[len(scenarios) // 2], int(crew[0].wanted.max())
+    scenarios = [each for each in scenarios if team.pooled and each.cases == middle.cases]
+    most = min(
+        length * max(len(scenarios), 1), block_size(workload.plan.map), math.prod(series.chunk)
+    )
+    spacing = max(len(scenarios) * length // most, 1)
+    scenarios = scenarios[spacing // 2 :: spacing] or [middle]
+    most = min(most, length * len(scenarios))
     attempt = partial(_attempt, workload, team, scenarios, length)
     try:
         attempt(1)  # loads or compiles the kernels
-        return _seconds_a_replicate(attempt, most, allowed)
+        return _timed(attempt, max(_fewest(workload, crew), 4), most, allowed)
     except MethodError as error:
         method = workload.plan.methods[series.method]
         raise MethodError(f"{scenarios[0].label}, method {method.label}: {error}") from None
@@ -80,13 +85,23 @@ def _method(workload: Workload, series: Series) -> Method:
     )
 
 
-def _seconds_a_replicate(attempt: Callable[[int], object], most: int, allowed: float) -> float:
-    """From ever larger blocks, since a replicate costs less among many."""
-    started, block = time.perf_counter(), min(4, most)
-    while True:
+def _timed(
+    attempt: Callable[[int], object], fewest: int, most: int, allowed: float
+) -> tuple[float, float]:
+    """From ever larger blocks, since a replicate costs less among many. The last is tried again if
+    there is time, since methods make their tables as they first need them."""
+
+    def seconds_for(block: int) -> float:
         before = time.perf_counter()
         attempt(block)
-        now = time.perf_counter()
-        if block == most or (now - started > allowed and now - before > allowed / 2):
-            return (now - before) / block
+        return time.perf_counter() - before
+
+    block = min(fewest, most)
+    spent = latest = seconds_for(block)
+    while block < most and (spent < allowed or latest < allowed / 2):
         block = min(4 * block, most)
+        spent += (latest := seconds_for(block))
+    again = (
+        statistics.median(seconds_for(block) for _ in range(3)) if 4 * latest < allowed else latest
+    )
+    return again / block, max(latest - again, 0)

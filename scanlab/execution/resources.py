@@ -72,6 +72,15 @@ class Resources:
         if self.cluster is not None or self.cluster_overrides:
             _ = self.deployment
 
+    @property
+    def is_elsewhere(self) -> bool:
+        """Whether the workers may be on other machines."""
+        return any(each is not None for each in (self.client, self.scheduler, self.cluster))
+
+    @property
+    def asks_for_workers(self) -> bool:
+        return bool(self.is_elsewhere or self.workers or self.cluster_overrides or self.kept_client)
+
     @cached_property
     def deadline(self) -> float:
         """A little before `max_time` is up, to leave time for stopping the workers."""

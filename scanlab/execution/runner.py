@@ -4,14 +4,16 @@ import errno
 import logging
 import math
 import threading
+import time
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from typing import Any
 
-from scanlab.errors import RESUME, InputError, UnfinishedError, listing
+from scanlab.errors import RESUME, InputError, ReplicateError, UnfinishedError, listing
 from scanlab.execution.progress import showing
+from scanlab.execution.rehearsal import rehearse
 from scanlab.execution.resources import Resources
-from scanlab.execution.signals import time_limit
+from scanlab.execution.signals import TIME_IS_UP, time_limit
 from scanlab.execution.task import Run, compute_chunk
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
@@ -23,6 +25,7 @@ from scanlab.usercode.sources import is_r
 log = logging.getLogger(__name__)
 
 _SECONDS_TO_STOP_R = 5
+_MOST_SECONDS_HERE = 15  # after which work that seemed small is given to workers
 
 
 def _ready_the_store(workload: Workload) -> None:
@@ -42,6 +45,10 @@ def execute_here(workload: Workload) -> None:
         compute_chunk(task)
 
 
+def needs_workers(workload: Workload, resources: Resources) -> bool:
+    return resources.asks_for_workers or not (workload.is_tame and workload.is_small)
+
+
 def execute(workload: Workload, resources: Resources) -> None:
     """Raises `UnfinishedError` if any of the work is left.
 
@@ -52,6 +59,8 @@ def execute(workload: Workload, resources: Resources) -> None:
     with ExitStack() as stack, time_limit(resources.deadline):
         _ready_the_store(workload)
         log.info(f"{_to_do(workload)}; {workload.replicates_done:,} are already in the store.")
+        if not resources.is_elsewhere:
+            rehearse(workload)
         rounds = _Rounds(workload, resources, stack)
         rounds.compute(workload)
         for _ in range(2):
@@ -116,6 +125,7 @@ class _Rounds:
         self._run = Run()
         self.failed = self._run.failed
         self.tasks = 0
+        self._has_workers = False
 
     @cached_property
     def _client(self) -> Any:
@@ -127,8 +137,33 @@ class _Rounds:
     def compute(self, workload: Workload) -> None:
         if workload.task_count <= len(self.failed):
             return
+        is_for_workers = self._has_workers or needs_workers(workload, self._resources)
+        if is_for_workers or not self._finishes_here(workload):
+            self._on_workers(workload)
+
+    def _finishes_here(self, workload: Workload) -> bool:
+        """Workers take over after any trouble, since they retry and record what fails."""
+        started, notes = time.monotonic(), set[str]()
+        to_do, seconds = workload.replicates_to_do, workload.rough_seconds
+        with (
+            suppress(OSError, ReplicateError),
+            showing(to_do, seconds, visible=self._resources.progress) as progress,
+        ):
+            for task, effort in workload.tasks():
+                if time.monotonic() >= self._resources.deadline:
+                    raise UnfinishedError(TIME_IS_UP)
+                if time.monotonic() - started > _MOST_SECONDS_HERE:
+                    return False
+                compute_chunk(task, notes)
+                progress.advance(*effort)
+                self._run.tell(notes)
+            return True
+        return False
+
+    def _on_workers(self, workload: Workload) -> None:
         from scanlab.execution.graph import Feeder
 
+        self._has_workers = True
         resources, client = self._resources, self._client
         self.tasks += workload.task_count - len(self.failed)
         most_workers = resources.deployment.workers if resources.deployment else 1

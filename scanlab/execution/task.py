@@ -1,5 +1,6 @@
 """The work that a worker does: draw a chunk's data sets, apply methods, store the outcomes."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,6 +27,8 @@ from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study.scenario import Scenario
 from scanlab.usercode import functions, r_process
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,11 @@ class Run:
     name: str = field(default_factory=lambda: uuid4().hex)
     failed: dict[object, str] = field(default_factory=dict)  # the errors, by the tasks' names
     notes: set[str] = field(default_factory=set)  # that the user has been given
+
+    def tell(self, notes: set[str]) -> None:
+        for note in sorted(notes - self.notes):
+            log.warning("%s", note)
+        self.notes.update(notes)
 
 
 class Done(NamedTuple):

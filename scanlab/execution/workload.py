@@ -24,8 +24,12 @@ from scanlab.store.series import Series, Spot
 from scanlab.store.survey import Stock, take_stock
 from scanlab.store.totals import seen_totals
 from scanlab.study.plan import NullKey, Plan, Seen
+from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 from scanlab.usercode import functions
+
+SECONDS_A_TASK = 0.03  # to read and store its chunks
+_SECONDS_WORTH_WORKERS = 8
 
 
 class Effort(NamedTuple):
@@ -93,6 +97,11 @@ class Workload:
         """Roughly, for a replicate."""
         return self.plan.costs[series.method][series.role].seconds
 
+    def scenarios_of(self, crew: list[Stock]) -> list[Scenario]:
+        """Those that its first series has yet to finish."""
+        entries = crew[0].entries[crew[0].lacking.any(axis=1)]
+        return [self.ledger.scenarios[n] for n in self.ledger.entries["scenario"][entries]]
+
     def tasks(self) -> Iterator[tuple[Task, Effort]]:
         """Each made as it is needed."""
         for crew in self.crews:
@@ -144,6 +153,23 @@ class Workload:
     @property
     def rough_seconds(self) -> float:
         return sum(int(stock.lacking.sum()) * self.seconds(stock.series) for stock in self.stocks)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it would be over about as soon as workers had started."""
+        seconds = self.rough_seconds
+        for crew in self.crews:
+            scenario = self.scenarios_of(crew)[0]
+            drawing = scenario.kind.seconds(scenario.definition, len(self.plan.map))
+            seconds += drawing * int(crew[0].lacking.sum())
+        return seconds + SECONDS_A_TASK * self.task_count <= _SECONDS_WORTH_WORKERS
+
+    @property
+    def is_tame(self) -> bool:
+        """Whether no step can crash, or take long enough to hold up Ctrl-C. Users' code can, and
+        so can a search whose zones depend on the data."""
+        listed = (method_class(each.options).pools_scenarios for each in self.plan.methods.values())
+        return all(listed) and not any(each.kind.is_users_code for each in self.ledger.scenarios)
 
     @cached_property
     def possible_nulls(self) -> Effort:

@@ -7,6 +7,7 @@ folder that is full or read-only costs a compilation, and nothing else.
 """
 
 import hashlib
+import os
 import pickle
 import sys
 import uuid
@@ -14,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 import platformdirs
@@ -32,7 +33,38 @@ def _folder() -> Path:
     return base / f"kernels-{hashlib.sha256(source + tools).hexdigest()[:16]}"
 
 
+@cache
+def was_empty() -> bool:
+    """Whether no kernel had been kept when this process first wanted one."""
+    return not os.access(_folder(), os.F_OK)
+
+
+def is_writable() -> bool:
+    with suppress(OSError):
+        _folder().mkdir(parents=True, exist_ok=True)
+    return os.access(_folder(), os.W_OK)
+
+
+_turns: dict[Path, IO[bytes]] = {}
+
+
+def _wait_for_turn(file: Path) -> None:
+    import fcntl  # which Windows lacks
+
+    with suppress(OSError):
+        _turns[file] = Path(f"{file}.lock").open("wb")  # noqa: SIM115
+        fcntl.flock(_turns[file], fcntl.LOCK_EX)
+
+
+def _end_turn(file: Path) -> None:
+    if turn := _turns.pop(file, None):
+        Path(turn.name).unlink(missing_ok=True)
+        turn.close()
+
+
 class KernelCache(NullCache):  # type: ignore[misc]
+    takes_turns = False  # if so, it waits for a kernel that a sibling process is compiling
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
 
@@ -43,9 +75,14 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
+        was_empty()
+        file = self._file(signature, context.codegen())
+        if self.takes_turns and not file.exists():
+            _wait_for_turn(file)
         with suppress(OSError):
-            content = self._file(signature, context.codegen()).read_bytes()
+            content = file.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
+                _end_turn(file)
                 return CompileResult._rebuild(context, *pickle.loads(content[32:]))
         return None
 
@@ -61,3 +98,4 @@ class KernelCache(NullCache):  # type: ignore[misc]
         except OSError:
             with suppress(OSError):
                 partial.unlink()
+        _end_turn(file)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import intrinsic
 
 from scanlab.kernels.cache import KernelCache
@@ -12,7 +13,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate: their callers do. That lets reference counting be switched off,
 # which would otherwise cost more than the arithmetic in the small functions.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# A helper is compiled anew for each constant that it is given, unless that goes through this.
+as_int = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -25,7 +28,7 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
@@ -34,7 +37,7 @@ def apart(function: Function) -> Function:
 
     Inside a large caller, its variables would not all get registers.
     """
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
     return cast(Function, compiled)
 
 

@@ -3,6 +3,7 @@
 LLVM lowers these operations to whatever the machine has: AVX-512, AVX2 or NEON.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,14 @@ def _row_model(manager: Any, row: _Row) -> Any:
 register_model(_Row)(_row_model)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: Any, builder: Any, signature: Any, arguments: Any, spacing: int = LANES
+) -> Any:
     """Where row `arguments[1]` of the contiguous [row, lane] table `arguments[0]` begins."""
     table = signature.args[0]
     data = context.make_array(table)(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    start = builder.gep(data, [builder.mul(index, index.type(LANES))])
+    start = builder.gep(data, [builder.mul(index, index.type(spacing))])
     return builder.bitcast(start, _vector(table.dtype).as_pointer())
 
 
@@ -65,6 +68,16 @@ def load(_: Any, table: Any, index: Any) -> Any:
 
 
 @operation
+def load_at(_: Any, table: Any, offset: Any) -> Any:
+    """table[offset // LANES, :], which saves the innermost loops a multiplication."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, 1), align=1)
+
+    return _Row(table.dtype)(table, offset), emit
+
+
+@operation
 def store(_: Any, table: Any, index: Any, row: Any) -> Any:
     """table[index, :] = row"""
 
@@ -75,55 +88,94 @@ def store(_: Any, table: Any, index: Any, row: Any) -> Any:
     return types.none(table, index, row), emit
 
 
-@operation
-def add(_: Any, left: Any, right: Any) -> Any:
-    """left + right"""
+def _as_row(builder: Any, operand: Any, like: Any) -> Any:
+    """A single value stands for a row of it."""
+    is_row = isinstance(operand.type, ir.VectorType)
+    return operand if is_row else _in_every_lane(builder, operand, like.type)
+
+
+def _binary(row: Any, other: Any, result: Any, instructions: Callable[..., Any]) -> Any:
+    """The signature and code of an operation on a row and either another row or one value."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.add(*arguments)
+        return instructions(builder, arguments[0], _as_row(builder, arguments[1], arguments[0]))
 
-    return left(left, right), emit
-
-
-@operation
-def larger(_: Any, left: Any, right: Any) -> Any:
-    """max(left, right)"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.icmp_unsigned(">", *arguments), *arguments)
-
-    return left(left, right), emit
+    return result(row, other if other == row else row.dtype), emit
 
 
 @operation
-def raised(_: Any, row: Any, value: Any) -> Any:
-    """row + value"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.add(arguments[0], _in_every_lane(builder, arguments[1], arguments[0].type))
-
-    return row(row, row.dtype), emit
+def add(_: Any, row: Any, other: Any) -> Any:
+    """row + other"""
+    return _binary(row, other, row, ir.IRBuilder.add)
 
 
 @operation
-def subtract(_: Any, row: Any, value: Any) -> Any:
-    """row - value"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.sub(arguments[0], _in_every_lane(builder, arguments[1], arguments[0].type))
-
-    return row(row, row.dtype), emit
+def subtract(_: Any, row: Any, other: Any) -> Any:
+    """row - other"""
+    return _binary(row, other, row, ir.IRBuilder.sub)
 
 
 @operation
-def at_least(_: Any, row: Any, value: Any) -> Any:
-    """row >= value, as a bit mask"""
+def masked(_: Any, row: Any, other: Any) -> Any:
+    """row & other"""
+    return _binary(row, other, row, ir.IRBuilder.and_)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.icmp_unsigned(">", left, right), left, right)
+
+
+@operation
+def larger(_: Any, row: Any, other: Any) -> Any:
+    """max(row, other)"""
+    return _binary(row, other, row, _larger)
+
+
+@operation
+def at_least(_: Any, row: Any, other: Any) -> Any:
+    """row >= other, as a bit mask"""
+
+    def compare(builder: Any, left: Any, right: Any) -> Any:
+        return builder.bitcast(builder.icmp_unsigned(">=", left, right), ir.IntType(LANES))
+
+    return _binary(row, other, types.uint64, compare)
+
+
+def packing(narrow: Any, wide: Any) -> Array:
+    """[lane] where its count must lie in a row of the narrow type, for `unpacked`."""
+    parts = np.dtype(wide).itemsize // np.dtype(narrow).itemsize
+    return np.arange(LANES).reshape(-1, parts).T.ravel()
+
+
+@operation
+def unpacked(_: Any, row: Any, like: Any) -> Any:
+    """The row, in lanes as wide as those of another. Shifts cost less than spreading in order."""
+    bits, parts = row.dtype.bitwidth, like.dtype.bitwidth // row.dtype.bitwidth
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = _in_every_lane(builder, arguments[1], arguments[0].type)
-        return builder.bitcast(builder.icmp_unsigned(">=", arguments[0], values), ir.IntType(LANES))
+        wide, count = arguments[1].type, LANES // parts
+        packed = builder.bitcast(arguments[0], ir.VectorType(wide.element, count))
+        indices = ir.VectorType(ir.IntType(32), LANES)([lane % count for lane in range(LANES)])
+        shifts = wide([lane // count * bits for lane in range(LANES)])
+        shifted = builder.lshr(builder.shuffle_vector(packed, packed, indices), shifts)
+        return builder.and_(shifted, wide([2**bits - 1] * LANES))
 
-    return types.uint64(row, row.dtype), emit
+    return like(row, like), emit
+
+
+@operation
+def interleaved(_: Any, left: Any, right: Any) -> Any:
+    """left[0], right[0], left[1], right[1], …, as two rows."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = [lane + side for lane in range(LANES) for side in (0, LANES)]
+        indices = ir.VectorType(ir.IntType(32), LANES)
+        halves = [
+            builder.shuffle_vector(*arguments, indices(order[at : at + LANES])) for at in (0, LANES)
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(left, 2)(left, right), emit
 
 
 def _folded(builder: Any, counts: Any) -> Any:
@@ -134,7 +186,7 @@ def _folded(builder: Any, counts: Any) -> Any:
         builder.shuffle_vector(counts, counts, indices(list(range(first, first + half))))
         for first in (0, half)
     )
-    return builder.select(builder.icmp_unsigned(">", left, right), left, right)
+    return _larger(builder, left, right)
 
 
 @operation

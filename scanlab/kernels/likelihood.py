@@ -11,6 +11,7 @@ from scanlab.kernels.random.philox import scramble
 from scanlab.kernels.tree import Tree
 
 TIE = 1e-9  # statistics this close are equal
+MARGIN = 1e-5  # below a floor, more than a tie and an LLR's rounding error
 _ROUNDING = 1e-12  # a count this close to its expectation, relatively, is at it
 
 
@@ -134,3 +135,10 @@ def beats(tree: Tree, salt: Any, step: int, value: float, rival: int, to_beat: f
     if tree.size[step] != tree.size[rival]:
         return bool(tree.size[step] < tree.size[rival])
     return bool(scramble(tree.key[step] ^ salt) < scramble(tree.key[rival] ^ salt))
+
+
+@kernel
+def cast_lots(keys: Ints, salt: Any, lots: Ints) -> None:
+    """For zones with these keys. The least wins."""
+    for zone in range(keys.size):
+        lots[zone] = scramble(keys[zone] ^ salt)

@@ -1,4 +1,4 @@
-"""Reads from memory in two ways that numba's loops cannot express."""
+"""Reaches memory in ways that numba's loops cannot express."""
 
 from typing import Any
 
@@ -52,3 +52,14 @@ def add_gathered(_: Any, values: Any, entries: Any, inner: Any, outer: Any, firs
         return context.get_dummy_value()
 
     return types.none(values, entries, inner, outer, first), emit
+
+
+@operation
+def in_pairs(_: Any, words: Any) -> Any:
+    """A pointer to 32-bit words as 64-bit ones. `view` would do, but is slow to compile."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = _data(context, builder, signature, arguments, 0)
+        return builder.bitcast(data, ir.IntType(64).as_pointer())
+
+    return types.CPointer(types.uint64)(words), emit

@@ -1,11 +1,14 @@
 """Orders regions by distance, without ever holding the distances between all pairs."""
 
+import math
+
 import numpy as np
 
 from scanlab.arrays import Floats, Ints
 from scanlab.maps.regions import Regions
 
 EARTH_RADIUS_KM = 6371.0088
+SLACK = 1e-9  # distances that differ by this share of them are equal
 
 
 class Distances:
@@ -15,9 +18,9 @@ class Distances:
         from scipy.spatial import KDTree  # which workers never need
 
         self._geographic = map.geographic
-        self._points = _on_sphere(map.x, map.y) if map.geographic else np.c_[map.x, map.y]
+        self._points = points_of(map)
         self._index = KDTree(self._points)
-        self._coordinate_rounding = 1e-14 * float(np.abs(self._points).max())
+        self._coordinate_rounding = rounding_of(self._points)
 
     def nearest(self, centre: int, count: int) -> tuple[Ints, Floats]:
         """The nearest regions and their distances: the centre first, then ties in map order.
@@ -45,7 +48,23 @@ class Distances:
 
     def with_slack(self, distance: Floats | float) -> Floats:
         """The greatest distance that counts as equal to this one."""
-        return np.asarray(distance * (1 + 1e-9) + self._coordinate_rounding)
+        return np.asarray(distance * (1 + SLACK) + self._coordinate_rounding)
+
+
+def points_of(map: Regions) -> Floats:
+    """[region, axis] on the plane, or in space for a map of the globe."""
+    return _on_sphere(map.x, map.y) if map.geographic else np.c_[map.x, map.y]
+
+
+def rounding_of(points: Floats) -> float:
+    """How far a distance may be off, from the rounding of coordinates."""
+    return 1e-14 * float(np.abs(points).max())
+
+
+def chord_of(kilometres: float) -> float:
+    """The straight distance between points that are so far apart along the globe."""
+    half_angle = kilometres / (2 * EARTH_RADIUS_KM)
+    return 2 * EARTH_RADIUS_KM * math.sin(half_angle) if half_angle < math.pi / 2 else math.inf
 
 
 def distances_from(map: Regions, centre: int) -> Floats:

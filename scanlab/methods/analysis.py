@@ -40,7 +40,7 @@ def analysis(method: Method, role: Role) -> Analysis:
         )
     nested = ("p_value", "nested_null") if options.is_nested else ()
     # A method without zones gains little from taking many data sets at once.
-    alone = _ONE_AT_A_TIME if "parent" in method.setting.prepared else 2
+    alone = _ONE_AT_A_TIME if method.setting.steps else 2
     nulls = 0 if options.secondary == "gini" else ranks - 1
     scans = ranks * alone + nulls * (options.nested_replicates or 0)
     variables = ("statistic", "members", *nested)

@@ -4,11 +4,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import field_validator, model_validator
 
+from scanlab.arrays import Array
 from scanlab.errors import listing
+from scanlab.maps.map import Map
 from scanlab.methods.plugin.plugin import Plugin, PluginKeys
 from scanlab.methods.protocol.keys import WindowKeys
 from scanlab.methods.protocol.method import Method
+from scanlab.methods.protocol.setting import STREAMED, Setting
 from scanlab.methods.registry import ADAPTIVE_WINDOWS, STATISTICS
+from scanlab.methods.statistics.scan import Scan
+from scanlab.methods.statistics.streamed import StreamedScan
 from scanlab.schema import given_keys, one_of, owners, united
 from scanlab.usercode.sources import pinned
 from scanlab.windows.registry import WINDOWS
@@ -81,3 +86,14 @@ def method_class(options: MethodOptions) -> type[Method]:
     if options.plugin:
         return Plugin
     return ADAPTIVE_WINDOWS.get(options.window) or STATISTICS[options.statistic].variant(options)
+
+
+def prepare(map: Map, options: MethodOptions) -> dict[str, Array]:
+    kind = method_class(options)
+    return (kind is Scan and StreamedScan.prepare(map, options)) or kind.prepare(map, options)
+
+
+def method_for(setting: Setting) -> Method:
+    """What was prepared decides, so a store goes on as it began."""
+    options: Any = setting.options
+    return (StreamedScan if STREAMED in setting.prepared else method_class(options))(setting)

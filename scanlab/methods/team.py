@@ -22,7 +22,7 @@ class Team:
         self._order = list(range(len(methods)))
         self._wider: dict[int, tuple[int, Ints]] = {}
         if self.pooled:
-            self._order.sort(key=lambda place: -methods[place].setting.zones.region.size)
+            self._order.sort(key=lambda place: -methods[place].setting.steps)
             self._find_wider()
 
     def _find_wider(self) -> None:

@@ -144,9 +144,7 @@ def regions(test: Test) -> Iterator[dict[str, Any]]:
     map = test.method.setting.map
     p = np.full(len(map), np.nan)
     if isinstance(test.method, Scan):
-        p = test.p_values(
-            test.method.setting.zones.largest_through(test.method.scores(test.counts))
-        )[0]
+        p = test.p_values(test.method.best_through(test.counts))[0]
     for rank, ((cluster, method, counts, *_), _, _) in enumerate(test.findings, 1):
         membership = cluster.members * 1.0 if cluster.membership is None else cluster.membership
         baseline = method.setting.baseline
@@ -173,15 +171,13 @@ def zones(test: Test) -> Iterator[dict[str, Any]]:
         log.warning("Method %s gives no table of zones.", test.record.label)
         return
     evidence, null = test.null
-    scores = method.scores(test.counts)
-    best = np.lexsort((method.setting.zones.size, -scores))[:_MOST_ZONES]
-    best = best[scores[best] > -np.inf]
-    p, errors = test.p_values(scores[best])
-    needed = method.llr_needed(evidence.critical(null.number).estimate[0])[best]
-    for place, members in enumerate(method.setting.zones.members(best)):
-        tested = {"statistic": scores[best[place]], "p_value": p[place], "mcse": errors[place]}
+    critical = evidence.critical(null.number).estimate[0]
+    best = list(method.best_zones(test.counts, _MOST_ZONES, critical))
+    p, errors = test.p_values(np.array([each.score for each in best]))
+    for place, (score, members, needed) in enumerate(best):
+        tested = {"statistic": score, "p_value": p[place], "mcse": errors[place]}
         described = _described(method, test.counts, members)
-        yield {"rank": place + 1} | described | tested | {"critical_llr": needed[place]}
+        yield {"rank": place + 1} | described | tested | {"critical_llr": needed}
 
 
 TABLES: dict[str, Callable[[Test], Iterator[dict[str, Any]]]] = {

@@ -20,6 +20,7 @@ from scanlab.methods.options import method_class
 from scanlab.methods.protocol.detected import Detected, DetectedSets, DetectedZones
 from scanlab.methods.protocol.method import Method
 from scanlab.methods.protocol.outcomes import Outcomes
+from scanlab.methods.protocol.setting import STREAMED
 from scanlab.store import fixed
 from scanlab.store import manifest as manifests
 from scanlab.store.ledger import Entry
@@ -44,6 +45,7 @@ class Evidence:
         self.reader = Reader(nodes, self.ledger)
         self.tallies: dict[object, Tally] = {}
         self.bytes_of_tallies = 0
+        self._multiplicities: dict[str, Floats | None] = {}
         self.zones = cache(self._read_zones)
         self._placing = cache(self._find_placing)
         self._input = lru_cache(1)(self._read_input)
@@ -79,7 +81,16 @@ class Evidence:
 
     def has_zones(self, method: str) -> bool:
         """A plugin or the restricted scan has no list of them."""
-        return "parent" in self.manifest.prepared[method]
+        return "parent" in self.manifest.prepared[method] or self._is_streamed(method)
+
+    def _is_streamed(self, method: str) -> bool:
+        return STREAMED in self.manifest.prepared[method]
+
+    def multiplicity(self, entry: Entry) -> Floats | None:
+        """[region] how many of its method's zones hold the region, where they can be counted."""
+        if (key := entry.method.key) not in self._multiplicities and self.has_zones(key):
+            self._multiplicities[key] = self.method(entry).multiplicity()
+        return self._multiplicities.get(key)
 
     def source(self, scenario: Scenario) -> Generator:
         """Only `counts` knows whether it may be asked to draw."""
@@ -175,6 +186,8 @@ class Evidence:
         return not (answered and declined), answered
 
     def _read_zones(self, method: str) -> Zones:
+        if self._is_streamed(method):
+            return self.ledger.methods[method].options.list_zones(self.map)
         with self._whole():
             arrays = fixed.read_prepared(self.nodes, method, self.manifest.prepared[method])
         return Zones.from_arrays(len(self.map), arrays)

@@ -130,7 +130,8 @@ class Placement:
                 for c in costs
             )
             replicates = max(members.values())
-            shape = chunk_shape(scenarios, replicates, seconds, size, self._plan.study.chunk_size)
+            given, fewest = self._plan.study.chunk_size, costs[0].fewest
+            shape = chunk_shape(scenarios, replicates, seconds, size, given, fewest)
             shape = shape[0], -(-shape[1] // costs[0].block) * costs[0].block
             if replicates > shape[1] * _MOST_CHUNKS:
                 raise InputError(

@@ -103,17 +103,19 @@ def bytes_per_replicate(variables: tuple[str, ...], regions: int, ranks: int) ->
 
 
 def chunk_shape(
-    scenarios: int, replicates: int, seconds: float, bytes: int, given: int | None
+    scenarios: int, replicates: int, seconds: float, bytes: int, given: int | None, fewest: int = 1
 ) -> tuple[int, int]:
     """Some seconds of work, whether that is many scenarios or part of one.
 
     Where the batch is narrow there is room for more replicates, which a later run may ask for.
+    A method may need the `fewest` data sets at once to be quick.
 
     >>> [chunk_shape(n, 1000, 5e-6, 12, None) for n in (1, 4, 735)]
     [(1, 262144), (4, 65536), (245, 1024)]
     """
-    fitting = min(_SECONDS_A_CHUNK / seconds, _BYTES_A_CHUNK / bytes)
+    fitting = min(max(_SECONDS_A_CHUNK / seconds, fewest), _BYTES_A_CHUNK / bytes)
     room = given or 2 ** int(math.log2(max(fitting, 1)))
-    length = min(room, max(replicates, room // scenarios, 1 if given else _FEWEST_REPLICATES))
+    spare = 1 if given or fewest > 1 else _FEWEST_REPLICATES
+    length = min(room, max(replicates, room // scenarios, spare))
     bands = -(-scenarios // (room // length))
     return -(-scenarios // bands), length

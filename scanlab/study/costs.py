@@ -16,6 +16,7 @@ class Cost(NamedTuple):
     seconds: float  # roughly
     team: str  # the key of the first of the methods that are applied to one draw
     block: int  # of replicates that it takes whole
+    fewest: int  # replicates that a chunk should hold
     replicates: int  # that the method asks for, if this is its calibration
 
 
@@ -30,7 +31,7 @@ def costs(methods: Mapping[str, Method]) -> dict[str, dict[Role, Cost]]:
                 continue
             work, own = analysis(method, role), key
             if work.pooled and not method.calibration_variables:
-                size = method.setting.zones.region.size * method.relative_memory
+                size = method.setting.steps * method.relative_memory
                 seconds, steps = seconds + work.seconds, steps + size
                 if not team or seconds > _SECONDS_A_TEAM or steps > _STEPS_A_TEAM:
                     team, seconds, steps = key, work.seconds, size
@@ -41,6 +42,7 @@ def costs(methods: Mapping[str, Method]) -> dict[str, dict[Role, Cost]]:
                 work.seconds,
                 own,
                 method.block,
+                method.fewest_at_once if work.pooled else 1,
                 method.calibration_replicates,
             )
     return found

@@ -13,7 +13,7 @@ from scanlab.generators.generator import Generator, Input
 from scanlab.maps.account import account
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
-from scanlab.methods.options import method_class
+from scanlab.methods.options import method_for, prepare
 from scanlab.methods.protocol.method import Method
 from scanlab.methods.protocol.setting import Setting
 from scanlab.readers.omissions import gathered
@@ -274,7 +274,7 @@ def _methods(
                 )
                 if seen.setdefault(record.key, record.label) != record.label:
                     raise InputError(f"is the same method as {seen[record.key]}.")
-                arrays = stored(record.key) or method_class(options).prepare(map, options)
+                arrays = stored(record.key) or prepare(map, options)
             yield record, arrays
 
 
@@ -294,4 +294,4 @@ def build_method(
         calibration=calibration or {},
         team_size=team_size,
     )
-    return method_class(record.options)(setting)
+    return method_for(setting)

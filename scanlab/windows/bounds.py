@@ -38,6 +38,11 @@ class Bounds:
         return " or ".join(self.given)
 
 
+def places_of(map: Map) -> Ints:
+    """[region] its turn among equidistant places: SaTScan takes the lesser x, then the lesser y."""
+    return np.unique(np.c_[map.x, map.y], axis=0, return_inverse=True)[1].ravel()
+
+
 class Reach:
     """Finds the largest circle around a centre that is within the bounds."""
 
@@ -49,11 +54,7 @@ class Reach:
         radius = math.inf if bounds.max_radius is None else bounds.max_radius
         self._longest = self._distances.with_slack(radius)
         self._likely_count = 32
-        # SaTScan takes the lesser x first, and then the lesser y.
-        points = np.c_[map.x, map.y]
-        self._place = (
-            np.unique(points, axis=0, return_inverse=True)[1].ravel() if bounds.as_satscan else None
-        )
+        self._place = places_of(map) if bounds.as_satscan else None
 
     def around(self, centre: int) -> tuple[Ints, Floats]:
         """Its regions, nearest first, and their distances followed by that of the next region."""

@@ -13,11 +13,14 @@ def circular_zones(map: Map, bounds: Bounds) -> Zones:
     return zones if bounds.repeats else zones.distinct()
 
 
-def refuse_too_many(map: Map, reach: Reach, bounds: Bounds, chains_a_centre: int = 1) -> None:
+def estimated_circles(map: Map, reach: Reach) -> float:
     """A sample of centres tells at once what listing them all would take minutes to tell."""
     sample = np.unique(np.linspace(0, len(map) - 1, 64).astype(int))
-    estimate = chains_a_centre * len(map) * np.mean([reach.around(each)[0].size for each in sample])
-    if estimate > MOST_STEPS:
+    return len(map) * float(np.mean([reach.around(each)[0].size for each in sample]))
+
+
+def refuse_too_many(map: Map, reach: Reach, bounds: Bounds, chains_a_centre: int = 1) -> None:
+    if (estimate := chains_a_centre * estimated_circles(map, reach)) > MOST_STEPS:
         raise too_many(f"about {estimate:,.0f}", bounds.names())
 
 

@@ -64,7 +64,7 @@ def finished(undisturbed_store, store):
 def test_a_stopped_driver_leaves_no_worker_and_resumes(
     long_study, store, assert_resumes, methods, sent, code, message
 ):
-    with started("run", long_study, "--out", store) as driver:
+    with started("run", long_study, "--out", store, "--workers", 2) as driver:
         with paused_midway(driver, store):
             family = [driver, *driver.children(recursive=True)]
             addresses = listening(family)

@@ -35,6 +35,7 @@ EVERY = {
 }
 
 
+@pytest.mark.slow
 def test_no_generator_depends_on_chunks_shards_or_the_order_of_runs(client, tmp_path):
     keys = QUICK | {"alternatives": EVERY, "cases": {"expected": 20}}
     whole = run(small_study(**keys), tmp_path / "a.zarr", client)

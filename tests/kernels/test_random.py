@@ -26,10 +26,12 @@ KNOWN = [
 
 
 def test_philox_gives_the_published_answers():
-    compiled = numba.njit(lambda counter, key: philox(counter, key))
+    compiled = numba.njit(lambda *arguments: philox(*arguments))
     for counter, key, words in KNOWN:
         assert reference.philox(counter, key) == words
-        assert list(compiled(tuple(np.uint32(counter)), np.uint64(key[0] | key[1] << 32))) == words
+        replicate, key = np.array([counter[2:], key], np.uint32).view(np.uint64).ravel()
+        pairs = np.array(compiled(*counter[:2], replicate, key), np.uint64)
+        assert pairs.view(np.uint32).tolist() == words
 
 
 def test_a_stream_is_philox_of_block_phase_and_replicate():
@@ -44,8 +46,8 @@ def table_probabilities(tables):
     size = 2 ** (32 - int(tables.shift[0]))
     level = 2**32 // size
     words = np.zeros(size, np.int64)
-    for column, (turn, other) in enumerate(tables.columns[:size].tolist()):
-        own = max(turn - column * level, 0)
+    for column, entry in enumerate(tables.columns[:size].tolist()):
+        other, own = divmod(entry, level)
         words[column] += own
         words[other] += level - own
     return int(tables.least[0]) + np.arange(size), words / 2**32

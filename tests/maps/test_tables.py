@@ -27,6 +27,7 @@ from tests.maps.land import (
 AS_XY = LAND.rename(columns={"longitude": "x", "latitude": "y"})
 
 
+@pytest.mark.slow
 def test_what_was_read_is_said_by_every_command_and_in_the_report(cli):
     whole = pd.DataFrame([["All", 20, 64, 53000, 133]], columns=LAND.columns)
     saved(pd.concat([LAND, whole]).rename(columns={"cases": "Deaths"}).assign(Confirmed=1))

@@ -106,6 +106,7 @@ def test_a_run_that_ends_between_its_rounds_is_unfinished(client, tmp_path, cli)
     assert cli("status", store)[0] == 0
 
 
+@pytest.mark.slow
 def test_shards_agree_on_the_nulls_whenever_they_start(client, tmp_path, caplog):
     study, store = discrete_study(replicates=9000, chunk_size=4000), tmp_path / "s.zarr"
     resources = [Resources(client=client, shard=(n, 3), progress=False) for n in range(3)]

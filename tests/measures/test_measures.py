@@ -104,6 +104,7 @@ def assert_errors_are_honest(estimates):
     assert abs(ratio - 1) < Z / math.sqrt(2 * len(values))
 
 
+@pytest.mark.slow
 def test_standard_errors_include_the_critical_values_own():
     """Here the null's error is more than twice the trials', so leaving it out would fail."""
     rng = np.random.default_rng(1)
@@ -147,6 +148,7 @@ def test_equal_methods_are_called_different_no_more_often_than_the_level(
     assert np.mean([(each.lower > 0) | (each.upper < 0) for each in found]) <= allowed
 
 
+@pytest.mark.slow
 def test_the_interval_covers_a_real_difference_and_is_not_much_too_wide():
     rng, studies, gain = np.random.default_rng(4), 400, np.array([[0.2], [0]])
     true = -np.diff(stats.norm.cdf(1.7 + gain[:, 0] - stats.norm.isf(0.05))).item()

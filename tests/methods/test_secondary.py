@@ -94,6 +94,7 @@ def test_stopping_early_gives_the_decisions_of_the_full_null(alpha):
     assert list(unfinished._known) == [range(128)]
 
 
+@pytest.mark.slow
 def test_a_second_cluster_is_tested_at_its_level_and_found_more_often_after_removal(
     client, tmp_path
 ):

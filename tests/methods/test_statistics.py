@@ -164,6 +164,7 @@ def test_users_give_weights_by_centre_or_by_zone(tmp_path):
 
 
 @pytest.mark.parametrize("model", ["poisson", "bernoulli"])
+@pytest.mark.slow
 def test_every_statistic_holds_its_alpha(client, tmp_path, model):
     rng = np.random.default_rng(0)
     places = {"x": rng.random(40), "y": rng.random(40)}

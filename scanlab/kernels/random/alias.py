@@ -7,7 +7,7 @@ processor rounds alike, so the tables and the draws are the same everywhere.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import uint64
+from numpy import int32, uint32
 
 from scanlab.arrays import Array, Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
@@ -21,17 +21,43 @@ class AliasTables(NamedTuple):
     start: Ints  # [table] its first column
     shift: Ints  # [table] a word, shifted right by this, is a column
     least: Ints  # [table] the value of its first column
-    columns: Ints  # [column, 2] the word at which the column turns to its alias; that alias
+    # [column] in the leading bits its alias, and in the rest the word at which it turns to that
+    columns: Ints
+
+
+@inlined
+def _chosen(word: Any, column: Any, shift: Any) -> Any:
+    """The word's own column, or that column's alias."""
+    shift &= uint32(31)  # which it is anyway: 32-bit instructions will do
+    rest = uint32((uint32(1) << shift) - uint32(1))
+    # A mask, all ones below the turning point: a branch here would be a coin toss.
+    below = uint32(int32((word & rest) - (column & rest)) >> 31)
+    return uint32(uint32(column ^ ((word ^ column) & below)) >> shift)
+
+
+@inlined
+def _place_of_column(tables: AliasTables, table: Any, word: Any) -> Any:
+    return uint32(tables.start[table] + uint32(word >> (tables.shift[table] & uint32(31))))
 
 
 @inlined
 def draw(tables: AliasTables, table: Any, word: Any) -> Any:
-    column = uint64(word) >> uint64(tables.shift[table])
-    at = tables.start[table] + column
-    alias = uint64(tables.columns[at, 1])
-    # A mask, all ones below the turning point: a branch here would be a coin toss.
-    below = uint64((np.int64(word) - np.int64(tables.columns[at, 0])) >> 63)
-    return tables.least[table] + alias + ((column - alias) & below)
+    column = tables.columns[_place_of_column(tables, table, word)]
+    return uint32(tables.least[table] + _chosen(word, column, tables.shift[table]))
+
+
+@inlined
+def draw_from_each(tables: AliasTables, words: Ints, spare: Ints, values: Ints) -> int:
+    """Returns their sum. Only the look-ups cannot be vectorised, so they have a loop alone."""
+    for table in range(values.size):
+        spare[table] = _place_of_column(tables, table, words[table])
+    for table in range(values.size):
+        spare[table] = tables.columns[spare[table]]
+    total = uint32(0)
+    for table in range(values.size):
+        value = tables.least[table] + _chosen(words[table], spare[table], tables.shift[table])
+        values[table], total = value, uint32(total + value)
+    return int(total)
 
 
 @inlined
@@ -54,7 +80,7 @@ def _pair_columns(words: Ints, pending: Ints, columns: Ints) -> None:
     level = _WORDS // size
     shorts, talls = 0, size  # two stacks, one at each end of `pending`
     for value in range(size):
-        columns[value, 0], columns[value, 1] = 0, value
+        columns[value] = value * level
         if words[value] < level:
             pending[shorts] = value
             shorts += 1
@@ -63,7 +89,7 @@ def _pair_columns(words: Ints, pending: Ints, columns: Ints) -> None:
             pending[talls] = value
     while shorts:
         short, tall = pending[shorts - 1], pending[talls]
-        columns[short, 0], columns[short, 1] = short * level + words[short], tall
+        columns[short] = tall * level + words[short]
         words[tall] -= level - words[short]
         if words[tall] < level:
             pending[shorts - 1] = tall
@@ -111,12 +137,12 @@ def _edges(sizes: Array) -> Ints:
 
 def _build(weights: Floats, edges: Ints, least: Ints) -> AliasTables:
     sizes = np.diff(edges)
-    columns = np.empty((weights.size, 2), np.uint32)
+    columns = np.empty(weights.size, uint32)
     words, pending = np.empty((2, sizes.max(initial=0)), np.int64)
     _fill_tables(weights, edges, words, pending, columns)
     shift = 33 - np.frexp(sizes)[1]
     return AliasTables(
-        edges[:-1].astype(uint64), shift.astype(uint64), least.astype(uint64), columns
+        edges[:-1].astype(uint32), shift.astype(uint32), least.astype(uint32), columns
     )
 
 

@@ -11,54 +11,48 @@ from numpy import uint32, uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.memory import in_pairs
 
 # Words are made this many at a time, which keeps the loop wholly in vector instructions.
 BATCH = 64
 # The counts take their phases from 0 up, and never come near these.
 NOISE_PHASE, CENTRE_PHASE = 1 << 31, (1 << 31) + 1
+_HALF, _LOW = uint64(32), uint64(0xFFFFFFFF)
 
 
 @inlined
-def _halves(value: Any) -> tuple[Any, Any]:
-    return uint32(value), uint32(value >> uint64(32))
-
-
-@inlined
-def philox(counter: tuple[Any, ...], key: Any) -> tuple[Any, ...]:
-    """Four random 32-bit words from four words of counter and a 64-bit key."""
-    a, b, c, d = counter
-    key_low, key_high = _halves(key)
+def philox(block: Any, phase: Any, replicate: Any, key: Any) -> tuple[Any, Any]:
+    """Four random words, in pairs. Each is the low half of a 64-bit number, whose high half is
+    left to be anything: that is how vector instructions multiply."""
+    a, b, c, d = uint64(block), uint64(phase), uint64(replicate), uint64(replicate) >> _HALF
+    key_low, key_high = key, key >> _HALF
     for _ in range(10):
-        a_low, a_high = _halves(uint64(a) * uint64(0xD2511F53))
-        c_low, c_high = _halves(uint64(c) * uint64(0xCD9E8D57))
-        a, b, c, d = uint32(c_high ^ b ^ key_low), c_low, uint32(a_high ^ d ^ key_high), a_low
-        key_low, key_high = uint32(key_low + 0x9E3779B9), uint32(key_high + 0xBB67AE85)
-    return a, b, c, d
+        from_a, from_c = (a & _LOW) * uint64(0xD2511F53), (c & _LOW) * uint64(0xCD9E8D57)
+        a, b, c, d = from_c >> _HALF ^ b ^ key_low, from_c, from_a >> _HALF ^ d ^ key_high, from_a
+        key_low, key_high = key_low + uint64(0x9E3779B9), key_high + uint64(0xBB67AE85)
+    return a & _LOW | b << _HALF, c & _LOW | d << _HALF
 
 
 @kernel
 def fill_words(words: Ints, count: int, key: Any, replicate: int, phase: int) -> None:
     """Put the first `count` words of one phase of a replicate's stream into `words`."""
-    low, high = _halves(uint64(replicate))
-    for block in range((count + BATCH - 1) // BATCH * (BATCH // 4)):
-        a, b, c, d = philox((uint32(block), uint32(phase), low, high), key)
-        words[4 * block] = a
-        words[4 * block + 1] = b
-        words[4 * block + 2] = c
-        words[4 * block + 3] = d
+    pairs = in_pairs(words)
+    # Two blocks at a time, so that one proceeds while the other waits for its products.
+    for two in range((count + BATCH - 1) // BATCH * (BATCH // 8)):
+        pairs[4 * two], pairs[4 * two + 1] = philox(2 * two, phase, replicate, key)
+        pairs[4 * two + 2], pairs[4 * two + 3] = philox(2 * two + 1, phase, replicate, key)
 
 
 def word_buffer(count: int) -> Ints:
     """Room for `fill_words` to write `count` words."""
-    return np.empty(count + BATCH, uint32)
+    return np.empty((count // BATCH + 1) * BATCH, uint32)
 
 
 @kernel
 def _fill_fractions(key: Any, first: int, phase: int, fractions: Floats) -> None:
     for row in range(fractions.size):
-        low, high = _halves(uint64(first + row))
-        a, b, _, _ = philox((uint32(0), uint32(phase), low, high), key)
-        fractions[row] = (a + (b >> uint32(11)) * 2.0**-21) * 2.0**-32
+        pair, _ = philox(0, phase, first + row, key)
+        fractions[row] = ((pair & _LOW) + (pair >> uint64(43)) * 2.0**-21) * 2.0**-32
 
 
 def fractions(key: int, replicates: range, phase: int) -> Floats:

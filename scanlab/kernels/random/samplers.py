@@ -13,7 +13,7 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Floats, Ints
-from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.jit import as_int, inlined, kernel
 from scanlab.kernels.random import alias
 from scanlab.kernels.random.alias import AliasTables
 from scanlab.kernels.random.philox import fill_words, word_buffer
@@ -62,15 +62,6 @@ def without_replacement(total: int, people: Floats, risks: Floats) -> Sampler:
 
 
 @inlined
-def _draw_independently(tables: AliasTables, words: Ints, counts: Ints) -> int:
-    drawn = 0
-    for region in range(counts.size):
-        counts[region] = alias.draw(tables, region, words[region])
-        drawn += counts[region]
-    return drawn
-
-
-@inlined
 def _place(sampler: Sampler, words: Ints, counts: Ints) -> int:
     # Two loops: on some processors no load may pass a store whose address is still unknown.
     for case in range(words.size):
@@ -93,12 +84,14 @@ def _place_on_new_people(sampler: Sampler, words: Ints, counts: Ints) -> int:
 
 
 @inlined
-def _draw_data_set(sampler: Sampler, key: Any, replicate: int, words: Ints, counts: Ints) -> None:
-    phase, drawn = 0, 0
+def _draw_data_set(
+    sampler: Sampler, key: Any, replicate: int, words: Ints, spare: Ints, counts: Ints
+) -> None:
+    phase, drawn = as_int(0), as_int(0)
     while sampler.independent.start.size:
         fill_words(words, counts.size, key, replicate, phase)
         phase += 1
-        drawn = _draw_independently(sampler.independent, words, counts)
+        drawn = as_int(alias.draw_from_each(sampler.independent, words, spare, counts))
         if sampler.total == _VARIES or drawn <= sampler.total:
             break
     words_a_case = 2 if sampler.people.size else 1
@@ -113,14 +106,17 @@ def _draw_data_set(sampler: Sampler, key: Any, replicate: int, words: Ints, coun
 
 
 @kernel
-def _draw_data_sets(sampler: Sampler, key: Any, first: int, words: Ints, counts: Ints) -> None:
+def _draw_data_sets(
+    sampler: Sampler, key: Any, first: int, words: Ints, spare: Ints, counts: Ints
+) -> None:
     for row in range(counts.shape[0]):
-        _draw_data_set(sampler, key, first + row, words, counts[row])
+        _draw_data_set(sampler, key, first + row, words, spare, counts[row])
 
 
 def draw(sampler: Sampler, key: int, replicates: range) -> Ints:
     """Counts as [replicate, region]. Each row depends on the key and its own index alone."""
-    counts = np.zeros((len(replicates), sampler.regions), np.int32)
-    words = word_buffer(max(sampler.regions, _WORDS_A_PHASE))
-    _draw_data_sets(sampler, uint64(key), replicates.start, words, counts)
+    make = np.empty if sampler.independent.start.size else np.zeros
+    counts = make((len(replicates), sampler.regions), np.int32)
+    words, spare = word_buffer(max(sampler.regions, _WORDS_A_PHASE)), word_buffer(sampler.regions)
+    _draw_data_sets(sampler, uint64(key), replicates.start, words, spare, counts)
     return counts

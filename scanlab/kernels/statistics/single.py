@@ -6,6 +6,7 @@ from typing import Any
 from scanlab.arrays import Bools, Floats
 from scanlab.kernels.jit import inlined, kernel
 from scanlab.kernels.likelihood import (
+    MARGIN,
     TIE,
     Adjustment,
     Likelihood,
@@ -14,8 +15,6 @@ from scanlab.kernels.likelihood import (
     score,
 )
 from scanlab.kernels.tree import Tree
-
-_MARGIN = 1e-5  # more than an LLR's rounding error
 
 
 @kernel
@@ -54,7 +53,7 @@ def best_zone(
     best, best_score = -1, -math.inf
     for step in range(cases.size):
         bound = _pearson(model, step, cases[step], total)
-        if not allowed[step] or score(adjustment, step, bound + _MARGIN) < best_score - TIE:
+        if not allowed[step] or score(adjustment, step, bound + MARGIN) < best_score - TIE:
             continue
         value = score(adjustment, step, log_likelihood_ratio(model, step, cases[step], total))
         if beats(tree, salt, step, value, best, best_score):

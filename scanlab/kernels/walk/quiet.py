@@ -16,15 +16,16 @@ from numpy import int32, uint64
 
 from scanlab.arrays import Floats, Ints
 from scanlab.kernels.jit import inlined, kernel
-
-BLOCK = 8  # steps that are tested together
+from scanlab.kernels.walk.blocks import BLOCK
 
 
 class Quiet(NamedTuple):
     """The counts that cannot reach a floor, as lanes hold them."""
 
-    steps: Ints  # [step, 2] start and width
-    blocks: Ints  # [step // BLOCK, 2] the same, of what is quiet at all the block's steps
+    start: Ints  # [slot] of a chain's blocks, or [step] of a tree that branches
+    width: Ints
+    block_start: Ints  # [block] the same, of what is quiet in all the block's slots
+    block_width: Ints
     expected: Ints  # [step] what a lane holds when its count is at expectation
     usual: Ints  # [region] its expected count, rounded
     deducted: Ints  # [region] from its count, as it enters a lane
@@ -42,11 +43,15 @@ def reach_and_stride(lane: Any, most: int) -> tuple[int, int]:
     return half * 5 // 8, half * 3 // 8 - 3  # 3 is for the rounding of expectations
 
 
-def in_lanes(lane: Any, steps: int, usual: Ints, deducted: Ints, total: float, most: int) -> Quiet:
+def in_lanes(
+    lane: Any, steps: int, slots: int, usual: Ints, deducted: Ints, total: float, most: int
+) -> Quiet:
     """Yet to be filled."""
     return Quiet(
-        np.empty((steps, 2), lane),
-        np.empty((steps // BLOCK + 1, 2), lane),
+        np.empty(slots, lane),
+        np.empty(slots, lane),
+        np.empty(slots // BLOCK + 1, lane),
+        np.empty(slots // BLOCK + 1, lane),
         np.empty(steps, lane),
         usual,
         deducted,
@@ -58,11 +63,18 @@ def in_lanes(lane: Any, steps: int, usual: Ints, deducted: Ints, total: float, m
 
 @kernel
 def fill(
-    classes: Ints, ranges: Ints, most: int, share: Floats, deductions: Ints, quiet: Quiet
+    steps: Ints,
+    classes: Ints,
+    ranges: Ints,
+    most: int,
+    share: Floats,
+    deductions: Ints,
+    quiet: Quiet,
 ) -> None:
-    """From each step's class, the (start, width) of its quiet counts, and the sum deducted."""
+    """From each slot's step, its class, the class's (start, width), and the sum deducted."""
     block_start = block_stop = 0
-    for step in range(uint64(share.size)):
+    for slot in range(uint64(steps.size)):
+        step = steps[slot]
         expected = int(quiet.total * share[step])
         first, width = ranges[classes[step], 0], ranges[classes[step], 1]
         start, stop = expected - quiet.reach, expected + quiet.reach + 1
@@ -70,15 +82,13 @@ def fill(
         start = max(start, first) if first > 0 else start
         stop = min(stop, first + width) if first + width <= most else stop
         start, stop = start - deductions[step], stop - deductions[step]
-        quiet.steps[step, 0], quiet.steps[step, 1] = start, max(stop - start, 0)
+        quiet.start[slot], quiet.width[slot] = start, max(stop - start, 0)
         quiet.expected[step] = expected - deductions[step]
-        block, within = step // uint64(BLOCK), step % uint64(BLOCK)
+        block, within = slot // uint64(BLOCK), slot % uint64(BLOCK)
         block_start = max(block_start, start) if within else start
         block_stop = min(block_stop, stop) if within else stop
-        quiet.blocks[block, 0], quiet.blocks[block, 1] = (
-            block_start,
-            max(block_stop - block_start, 0),
-        )
+        quiet.block_start[block] = block_start
+        quiet.block_width[block] = max(block_stop - block_start, 0)
 
 
 @inlined

@@ -3,7 +3,7 @@
 import math
 
 from scanlab.arrays import Bools, Floats, Ints
-from scanlab.kernels.jit import inlined, kernel
+from scanlab.kernels.jit import as_int, inlined, kernel
 from scanlab.kernels.likelihood import Likelihood, two_sided_llr
 
 
@@ -52,8 +52,8 @@ def fill_quiet_ranges(
         floor = max(floors[step], 0.0)
         if is_zone[step] and 0 < model.share[step] < 1 and floor < math.inf:
             if model.high:
-                stop = first_count_to_reach(model, step, fewest, floor, 1)
+                stop = first_count_to_reach(model, step, fewest, floor, as_int(1))
                 stop = max(stop, min(math.ceil(model.min_cases), most + 1))
             if model.low:
-                start = first_count_to_reach(model, step, most, floor, -1) + 1
+                start = first_count_to_reach(model, step, most, floor, as_int(-1)) + 1
         quiet[step, 0], quiet[step, 1] = start, max(stop - start, 0)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy import uint64
 
 from scanlab.arrays import Array, Bools, Floats, Ints
-from scanlab.kernels.jit import apart, inlined, kernel
-from scanlab.kernels.lanes import LANES, load, lowest_bit, store, subtract
+from scanlab.kernels.jit import apart, as_int, inlined, kernel
+from scanlab.kernels.lanes import LANES, load, lowest_bit, masked, store
 from scanlab.kernels.likelihood import (
     Adjustment,
     Likelihood,
@@ -18,13 +18,17 @@ from scanlab.kernels.likelihood import (
     log_likelihood_ratio,
     score,
 )
+from scanlab.kernels.memory import prefetch
 from scanlab.kernels.random.philox import region_keys
 from scanlab.kernels.tree import Tree
-from scanlab.kernels.walk.crossings import Workspace, advance
+from scanlab.kernels.walk.blocks import Blocks
+from scanlab.kernels.walk.crossings import RUN, Workspace, doubtful_blocks, log_blocks, log_branches
+from scanlab.kernels.walk.layout import Staging, stage, transpose
 from scanlab.kernels.walk.quiet import Quiet, departure, within_stride
 from scanlab.kernels.walk.screening import Neighbourhoods
 
-_ONE, _TILE = uint64(1), uint64(256)
+_ONE = uint64(1)
+_COUNTS_A_CACHE_LINE, _MOST_PREFETCHED = 16, 256
 
 
 class DataSets(NamedTuple):
@@ -84,63 +88,90 @@ def _offer(task: Pass, data: DataSets, row: Any, step: Any, cases: int) -> bool:
 
 
 @inlined
-def _evaluate_log(task: Pass, data: DataSets, space: Workspace, entries: Any, active: Any) -> Any:
-    """Update the best zones from the logged steps. Return the lanes that remain active."""
-    for entry in range(entries):
-        step, crossed = space.logged[entry, 0], space.logged[entry, 1] & active
+def _evaluate_log(task: Pass, data: DataSets, space: Workspace, marks: Any, active: Any) -> Any:
+    """Update the best zones from the log's marked entries. Return the lanes that remain active."""
+    while marks:
+        entry = lowest_bit(marks)
+        marks &= marks - _ONE
+        step, crossed = space.logged_steps[entry], space.logged_lanes[entry] & active
         expected = int(task.quiet.total * task.model.share[step])
         while crossed:
             lane = lowest_bit(crossed)
             crossed &= crossed - _ONE
-            row, excess = (
-                space.batch[lane],
-                departure(task.quiet, step, space.logged_counts[entry, lane]),
-            )
+            row = space.batch[lane]
+            excess = departure(task.quiet, step, space.logged_counts[entry, lane])
             if abs(excess) > task.quiet.reach:
                 data.strayed[row] = True
-                active ^= _ONE << lane
-            elif task.tree.is_zone[step] and _offer(task, data, row, step, expected + excess):
-                active ^= _ONE << lane
+            elif not (task.tree.is_zone[step] and _offer(task, data, row, step, expected + excess)):
+                continue
+            active ^= _ONE << lane
+            space.active[0, lane] = 0
     return active
 
 
-@apart
-def _walk_roots(task: Pass, data: DataSets, space: Workspace, lanes: Any, edges: Ints) -> None:
-    """Walk the batch through the zones of consecutive roots, whose steps lie between `edges`."""
-    tree, active = task.tree, uint64(0)
-    for lane in range(lanes):
-        active |= uint64(not data.strayed[space.batch[lane]]) << uint64(lane)
-    for root in range(edges.size - 1):
-        step, stop = edges[root], edges[root + 1]
-        while active and step < stop:
-            step, entries = advance(tree, task.model, task.quiet, space, step, stop, active)
-            active = _evaluate_log(task, data, space, entries, active)
+@inlined
+def _take_up(task: Pass, data: DataSets, rows: Ints, staged: Staging, space: Workspace) -> Any:
+    """Lay out a batch of data sets. Return the lanes that can be walked."""
+    active = uint64(0)
+    store(space.active, 0, masked(load(space.active, 0), 0))
+    for lane in range(rows.size):
+        space.batch[lane] = row = rows[lane]
+        fits = stage(task.quiet, data.counts[row], staged.by_lane[lane])
+        data.strayed[row], space.active[0, lane] = not fits, -as_int(fits)
+        active |= uint64(fits) << uint64(lane)
+    transpose(staged, space.counts)
+    return active
 
 
 @inlined
-def _lay_out(quiet: Quiet, data: DataSets, space: Workspace, lanes: int) -> None:
-    """Transpose the batch's counts into lanes, a tile of regions at a time to stay in cache."""
-    regions = uint64(len(space.counts))
-    for first in range(uint64(0), regions, _TILE):
-        for lane in range(uint64(lanes)):
-            counts = data.counts[space.batch[lane]]
-            for region in range(first, min(first + _TILE, regions)):
-                space.counts[region, lane] = counts[region]
-    for region in range(regions):
-        deducted = space.counts.dtype.type(quiet.deducted[region])
-        store(space.counts, region, subtract(load(space.counts, region), deducted))
+def _prefetch_data_set(data: DataSets, rows: Ints, place: int) -> None:
+    """The next batch comes from memory a little at a time, while this one is walked."""
+    row, regions = as_int(rows[min(place, rows.size - 1)]), data.counts.shape[1]
+    for region in range(0, min(regions, _MOST_PREFETCHED), _COUNTS_A_CACHE_LINE):
+        prefetch(data.counts, row * regions + region)
 
 
 @kernel
-def walk(task: Pass, data: DataSets, rows: Ints, space: Workspace) -> None:
+def walk_chains(
+    task: Pass, data: DataSets, rows: Ints, space: Workspace, staged: Staging, blocks: Blocks
+) -> None:
     """Update the best zone of the data sets in `rows`, or mark them as strayed."""
-    for first in range(0, rows.size, LANES):
-        lanes = min(LANES, rows.size - first)
-        for lane in range(lanes):
-            space.batch[lane] = row = rows[first + lane]
-            data.strayed[row] = not within_stride(task.quiet, data.counts[row])
-        _lay_out(task.quiet, data, space, lanes)
-        _walk_roots(task, data, space, lanes, task.tree.roots)
+    for batch in range(0, rows.size, LANES):
+        active, first = _take_up(task, data, rows[batch : batch + LANES], staged, space), uint64(0)
+        while active and first < blocks.carried.size:
+            _prefetch_data_set(data, rows, batch + LANES + as_int(first // RUN) % LANES)
+            doubtful = doubtful_blocks(blocks, task.quiet, space, first)
+            while doubtful:
+                doubtful, marks = log_blocks(blocks, task.quiet, space, first, doubtful, active)
+                active = _evaluate_log(task, data, space, marks, active)
+            first += RUN
+
+
+@apart
+def _walk_steps(
+    task: Pass, data: DataSets, space: Workspace, step: Any, stop: Any, active: Any
+) -> None:
+    while active and step < stop:
+        step, marks = log_branches(task.tree, task.quiet, space, step, stop, active)
+        active = _evaluate_log(task, data, space, marks, active)
+
+
+@kernel
+def walk_branches(
+    task: Pass, data: DataSets, rows: Ints, space: Workspace, staged: Staging
+) -> None:
+    """The same, for a tree that branches."""
+    for batch in range(0, rows.size, LANES):
+        active = _take_up(task, data, rows[batch : batch + LANES], staged, space)
+        _walk_steps(task, data, space, uint64(0), uint64(task.tree.region.size), active)
+
+
+@inlined
+def _walk_root(task: Pass, data: DataSets, space: Workspace, root: int, lanes: int) -> None:
+    active = uint64(0)
+    for lane in range(lanes):
+        active |= uint64(not data.strayed[space.batch[lane]]) << uint64(lane)
+    _walk_steps(task, data, space, task.tree.roots[root], task.tree.roots[root + 1], active)
 
 
 @kernel
@@ -148,15 +179,14 @@ def walk_screened(
     task: Pass, data: DataSets, rows: Ints, space: Workspace, near: Neighbourhoods, doubtful: Ints
 ) -> None:
     """The same, but take to each root only the data sets that the screen left in doubt."""
-    # Only trees that branch are screened, and nothing is deducted from their counts.
+    # Nothing is deducted from the counts of a tree that branches.
     for row in rows:
         data.strayed[row] = not within_stride(task.quiet, data.counts[row])
     for root in range(len(doubtful)):
-        edges = task.tree.roots[root : root + 2]
-        regions, lanes = near.regions[near.edges[root] : near.edges[root + 1]], np.int64(0)
+        regions, lanes = near.regions[near.edges[root] : near.edges[root + 1]], as_int(0)
         for word, marks in enumerate(doubtful[root]):
             while marks:
-                row = rows[word * LANES + np.int64(lowest_bit(marks))]
+                row = rows[word * LANES + as_int(lowest_bit(marks))]
                 marks &= marks - _ONE
                 if data.best_score[row] >= task.ceiling:
                     continue
@@ -165,5 +195,5 @@ def walk_screened(
                     space.counts[region, lanes] = data.counts[row, region]
                 lanes = (lanes + 1) % LANES
                 if lanes == 0:
-                    _walk_roots(task, data, space, np.int64(LANES), edges)
-        _walk_roots(task, data, space, lanes, edges)
+                    _walk_root(task, data, space, root, as_int(LANES))
+        _walk_root(task, data, space, root, lanes)

@@ -55,6 +55,7 @@ class Method(ABC):
     no_cluster = -np.inf  # the statistic of a data set in which nothing is found
     relative_memory = 1  # that an instance holds for each zone, against the scan's
     pools_scenarios = False  # if so it has zones, never fails, and looks at a sample's counts alone
+    fewest_at_once = 1  # data sets, where they share a great cost
     calibration_variables: tuple[str, ...] = ()  # the outcomes that `calibrate` returns
 
     def __init__(self, setting: Setting) -> None:
@@ -143,6 +144,11 @@ class Method(ABC):
     def statistics_above(self, sample: Sample, level: float) -> Floats:
         """Each data set's statistic if that is at least `level`, and otherwise any lesser value."""
         return self.most_likely(sample)["statistic"][:, 0]
+
+    def multiplicity(self) -> Floats | None:
+        """[region] how many of its zones hold the region, if it has a list of them."""
+        zones = self.setting.zones
+        return zones.coverage(zones.is_zone)
 
     def steps_of(self, wider: "Method") -> Ints | None:
         """[the wider method's step, and -1] this one's step for the same zone, or -1.

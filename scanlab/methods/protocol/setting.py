@@ -14,6 +14,8 @@ from scanlab.maps.map import Map
 from scanlab.methods.protocol.keys import WindowKeys
 from scanlab.windows.zones import Zones
 
+STREAMED = "circles"  # is prepared, in place of the zones, where they are too many to list
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Setting:
@@ -27,7 +29,16 @@ class Setting:
 
     @cached_property
     def zones(self) -> Zones:
+        if STREAMED in self.prepared:  # for the few measures that need a list
+            return self.options.list_zones(self.map)
         return Zones.from_arrays(len(self.map), self.prepared)
+
+    @property
+    def steps(self) -> int:
+        """Roughly how many zones there are, without listing them; 0 if there is no window."""
+        if STREAMED in self.prepared:
+            return int(self.prepared[STREAMED][0])
+        return len(self.prepared.get("parent", ()))
 
     @cached_property
     def likelihood(self) -> Likelihood:

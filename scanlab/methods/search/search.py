@@ -17,7 +17,7 @@ from scanlab.methods.protocol.setting import Setting
 from scanlab.methods.search.walker import Walker
 
 _RUNG_RATIO = 1.2
-_RUNGS_TO_CEILING = 4
+_USUAL_RUNGS = 11  # under the null
 _SETTLED = -1
 
 
@@ -54,7 +54,8 @@ class Search:
         return data.best_score
 
     def _span(self, rung: int) -> tuple[float, float]:
-        return self._floor(rung), self._floor(rung + _RUNGS_TO_CEILING)
+        """A true cluster has many zones that score nearly as it does, so its ceiling is nearer."""
+        return self._floor(rung), self._floor(rung + (3 if rung <= _USUAL_RUNGS else 2))
 
     def _floor(self, rung: int) -> float:
         return self._origin + _RUNG_RATIO ** (rung - 1) if rung else -math.inf

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from scanlab.arrays import Floats, Ints
-from scanlab.kernels.likelihood import Adjustment, Likelihood
+from scanlab.kernels.likelihood import MARGIN, Adjustment, Likelihood
 from scanlab.kernels.walk import quiet
+from scanlab.kernels.walk.blocks import in_blocks
 from scanlab.kernels.walk.screening import Tolls
 from scanlab.kernels.walk.thresholds import fill_quiet_ranges
 from scanlab.methods.protocol.setting import Setting
 from scanlab.methods.search.adjustments import llr_needed
 from scanlab.methods.search.screen import Screen, worth_screening
 
-_MARGIN = 1e-5  # keeps ties with a score at the floor, and rounding error, in view
 _CLASSES = 1 << 14
 
 
@@ -27,7 +27,8 @@ class Thresholds:
     def __init__(self, setting: Setting, adjustment: Adjustment) -> None:
         self._setting, self._adjustment = setting, adjustment
         self.screen = Screen(setting) if worth_screening(setting) else None
-        steps = setting.zones.region.size
+        tree, steps = setting.zones.tree, setting.zones.region.size
+        self.blocks = None if tree.branches else in_blocks(tree, len(setting.map))
         self._in_classes = adjustment.location.size == 0 and steps > 4 * _CLASSES
 
     def at(
@@ -36,7 +37,7 @@ class Thresholds:
         """For totals from `fewest` to `most`, in lanes of this type."""
         zones, units = self._setting.zones, self._setting.units
         share = self._setting.likelihood.share
-        ranges, least_llr = self._ranges(floor - _MARGIN, fewest, most)
+        ranges, least_llr = self._ranges(floor - MARGIN, fewest, most)
         total = (fewest + most) / 2
         usual = np.rint(total * (units / units.sum())).astype(np.int32)
         # Only blocks, which are of chains, gain from lanes that stay near zero.
@@ -44,8 +45,9 @@ class Thresholds:
             deducted, sums = np.zeros_like(usual), np.zeros(share.size, np.int64)
         else:
             deducted, sums = usual, zones.sums(usual)
-        fitted = quiet.in_lanes(lane, share.size, usual, deducted, total, most)
-        quiet.fill(self._class, ranges, most, share, sums, fitted)
+        steps = self.blocks.step if self.blocks else np.arange(share.size, dtype=np.uint32)
+        fitted = quiet.in_lanes(lane, share.size, steps.size, usual, deducted, total, most)
+        quiet.fill(steps, self._class, ranges, most, share, sums, fitted)
         if self.screen is None:
             return fitted, []
         llr = min(max(least_llr, 0), most)  # finite, whatever the floor

@@ -10,8 +10,10 @@ import numpy as np
 from scanlab.arrays import Ints
 from scanlab.kernels.likelihood import Adjustment
 from scanlab.kernels.walk.crossings import workspace
+from scanlab.kernels.walk.layout import staging
 from scanlab.kernels.walk.quiet import reach_and_stride
-from scanlab.kernels.walk.walk import DataSets, Pass, walk, walk_screened
+from scanlab.kernels.walk.screening import Tolls
+from scanlab.kernels.walk.walk import DataSets, Pass, walk_branches, walk_chains, walk_screened
 from scanlab.methods.protocol.setting import Setting
 from scanlab.methods.search.thresholds import Thresholds
 
@@ -26,7 +28,7 @@ class Walker:
         self._largest_share = float(np.clip(self._model.share.max(initial=0), 0.01, 0.9))
         self._largest_region = float(setting.baseline.max() / setting.baseline.sum())
         thresholds = Thresholds(setting, adjustment)
-        self.screen = thresholds.screen
+        self.screen, self._blocks = thresholds.screen, thresholds.blocks
         room = 2 * _STEPS_CACHED // max(setting.team_size, 2)  # a whole team takes that of two
         entries = max(4, room // (self._zones.region.size + 1))
         self._thresholds = lru_cache(entries)(thresholds.at)
@@ -55,30 +57,40 @@ class Walker:
         totals = data.total[rows]
         for fewest, most in self._ranges_of_totals(data.total):
             left = rows[(totals >= fewest) & (totals <= most)]
-            for lane in self._lane_types(most):
+            for lane in self._lane_types(most, floor):
                 if left.size == 0:
                     break
                 quiet, tolls = thresholds(floor, fewest, most, lane)
                 task = Pass(self._zones.tree, self._model, self._adjustment, quiet, ceiling)
-                space = workspace(self._zones.regions, self._largest_zone, lane)
-                if self.screen is None:
-                    walk(task, data, left, space)
-                else:
-                    doubtful = self.screen.doubtful(tolls, data.counts, left)
-                    walk_screened(task, data, left, space, self.screen.near, doubtful)
+                self._walk_in(lane, task, data, left, tolls)
                 left = left[data.strayed[left]]
                 data.strayed[left] = False
 
-    def _lane_types(self, total: int) -> list[Any]:
-        """Narrowest first, leaving out those that chance alone would often overflow."""
+    def _walk_in(
+        self, lane: Any, task: Pass, data: DataSets, rows: Ints, tolls: list[Tolls]
+    ) -> None:
+        # Made anew, since a worker's threads share its methods.
+        regions = self._zones.regions
+        space, staged = workspace(regions, self._largest_zone, lane), staging(regions, lane)
+        if self._blocks:
+            walk_chains(task, data, rows, space, staged, self._blocks)
+        elif self.screen is None:
+            walk_branches(task, data, rows, space, staged)
+        else:
+            doubtful = self.screen.doubtful(tolls, data.counts, rows)
+            walk_screened(task, data, rows, space, self.screen.near, doubtful)
+
+    def _lane_types(self, total: int, floor: float) -> list[Any]:
+        """Narrowest first, leaving out those that chance or a score at the floor would overflow."""
         zone, region = (
-            _DEVIATIONS_TO_HOLD * math.sqrt(total * share * (1 - share))
+            math.sqrt(total * share * (1 - share))
             for share in (min(self._largest_share, 0.5), self._largest_region)
         )
+        zone *= min(max(math.sqrt(2 * max(floor, 0)), _DEVIATIONS_TO_HOLD), 2 * _DEVIATIONS_TO_HOLD)
+        region *= _DEVIATIONS_TO_HOLD
+        limits = {lane: reach_and_stride(lane, total) for lane in (np.uint8, np.uint16, np.uint32)}
         return [
-            lane
-            for lane in (np.uint8, np.uint16, np.uint32)
-            if all(np.greater(reach_and_stride(lane, total), (zone, region)))
+            lane for lane, (reach, stride) in limits.items() if reach > zone and stride > region
         ]
 
     def _ranges_of_totals(self, totals: Ints) -> list[tuple[int, int]]:

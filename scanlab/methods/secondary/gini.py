@@ -5,6 +5,7 @@ it. The first set with the largest Gini coefficient is chosen. Han, Zhu, Kulldor
 International Journal of Health Geographics 15:27.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
@@ -14,7 +15,7 @@ import numpy as np
 
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.methods.protocol.method import Cluster, Method
-from scanlab.methods.secondary.hierarchical import BestOfEachCentre
+from scanlab.methods.secondary.hierarchical import Candidates, candidates_of
 
 _ROUNDING = 1e-12
 
@@ -42,50 +43,49 @@ def gini_coefficient(observed: Floats, expected: Floats, shrunk: float = 1) -> f
 
 class Gini:
     def __init__(self, scan: Method) -> None:
-        self._options, self._by_centre = scan.options, BestOfEachCentre(scan)
-        setting, bounds, zones = scan.setting, scan.options.bounds, self._by_centre.zones
-        self._persons = setting.likelihood.people
+        self._options, setting, bounds = scan.options, scan.setting, scan.options.bounds
+        self._persons = math.fsum(setting.baseline) if setting.bernoulli else 0
         widest = bounds.max_share or 1.0
         caps = sorted(cap for cap in self._options.gini_shares if cap <= widest) or [widest]
         self._caps = {c: replace(bounds, max_share=c).most_people(setting.people) for c in caps}
-        self._people, self._expected = zones.sums(setting.people), zones.sums(setting.shares)
+        self._candidates = candidates_of(scan, list(self._caps.values()))
 
     def choose(self, counts: Array, is_significant: Callable[[Floats], Bools]) -> Choice:
-        by_centre, scores = self._by_centre, self._by_centre.scores(counts)
-        candidates = np.flatnonzero(scores > -np.inf)
-        significant = candidates[is_significant(scores[candidates])]
-        chosen, share, coefficient = self._best_set(counts, scores, significant)
-        steps = np.r_[chosen, self._others(scores, candidates, share)]
-        steps = steps[np.sort(np.unique(by_centre.zones.key[steps], return_index=True)[1])]
-        steps = steps[np.argsort(-scores[steps], kind="stable")]
-        clusters = [by_centre.cluster(scores, step) for step in steps.tolist()]
-        return Choice(clusters, np.isin(steps, chosen).tolist(), share, coefficient)
+        zones = self._candidates(counts)
+        scoring = np.flatnonzero(zones.score > -np.inf)
+        significant = scoring[is_significant(zones.score[scoring])]
+        chosen, share, coefficient = self._best_set(counts, zones, significant)
+        places = np.r_[chosen, self._others(zones, scoring, share)]
+        places = places[np.sort(np.unique(zones.key[places], return_index=True)[1])]
+        places = places[np.argsort(-zones.score[places], kind="stable")]
+        clusters = [zones.cluster(place) for place in places.tolist()]
+        return Choice(clusters, np.isin(places, chosen).tolist(), share, coefficient)
 
-    def _hierarchical(self, scores: Floats, steps: Ints, cap: float | None) -> Ints:
-        within = steps if cap is None else steps[self._people[steps] <= self._caps[cap]]
-        return self._by_centre.apart(self._by_centre.best_steps(scores, within))
+    def _hierarchical(self, zones: Candidates, places: Ints, cap: float | None) -> Ints:
+        within = places if cap is None else places[zones.people[places] <= self._caps[cap]]
+        return zones.apart(zones.best_of_centres(within))
 
     def _best_set(
-        self, counts: Array, scores: Floats, steps: Ints
+        self, counts: Array, zones: Candidates, places: Ints
     ) -> tuple[Ints, float | None, float]:
-        best: tuple[Ints, float | None, float] = steps[:0], None, 0.0
-        observed = self._by_centre.zones.sums(counts / (counts.sum() or 1))
+        best: tuple[Ints, float | None, float] = places[:0], None, 0.0
+        observed = zones.observed()
         # Under the Bernoulli model SaTScan divides expected cases by the people, not by the cases.
         shrunk = counts.sum() / self._persons if self._options.as_satscan and self._persons else 1
-        sizes = [np.sum(self._people[steps] <= most) for most in self._caps.values()]
+        sizes = [np.sum(zones.people[places] <= most) for most in self._caps.values()]
         for cap in compress(self._caps, np.diff(sizes, prepend=0)):  # those that add a zone
-            kept = self._hierarchical(scores, steps, cap)
-            coefficient = gini_coefficient(observed[kept], self._expected[kept], shrunk)
+            kept = self._hierarchical(zones, places, cap)
+            coefficient = gini_coefficient(observed[kept], zones.expected[kept], shrunk)
             if coefficient > best[2] + _ROUNDING:
                 best = kept, cap, coefficient
         return best
 
-    def _others(self, scores: Floats, steps: Ints, share: float | None) -> Ints:
+    def _others(self, zones: Candidates, places: Ints, share: float | None) -> Ints:
         """Those that are listed beside the Gini clusters."""
         is_wanted = self._options.hierarchical
         if self._options.as_satscan:  # which goes by the caps alone, and lists all of the winner's
             caps = [share or max(self._caps), *[max(self._caps)] * is_wanted]
-            return np.concatenate([self._hierarchical(scores, steps, cap) for cap in caps])
+            return np.concatenate([self._hierarchical(zones, places, cap) for cap in caps])
         if not (is_wanted or share is None):
-            return steps[:0]
-        return self._hierarchical(scores, steps, None)[: None if is_wanted else 1]
+            return places[:0]
+        return self._hierarchical(zones, places, None)[: None if is_wanted else 1]

@@ -1,7 +1,7 @@
 """Ranks a data set's clusters, by the method's rule for secondary clusters."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from scanlab.maps.distances import Distances
 from scanlab.methods.protocol.method import Cluster, Method, Sample
 from scanlab.methods.protocol.outcomes import Outcomes, packed
 from scanlab.methods.secondary.gini import Gini
-from scanlab.methods.secondary.hierarchical import BestOfEachCentre
+from scanlab.methods.secondary.hierarchical import Candidates, candidates_of
 from scanlab.methods.secondary.nested import NestedNull
 from scanlab.methods.secondary.sequential import Adjuster, adjust
 
@@ -33,7 +33,7 @@ class Finding(NamedTuple):
 class Ranker:
     def __init__(self, method: Method) -> None:
         self._method, self._options = method, method.setting.options
-        steps = method.setting.prepared.get("parent", np.empty(0)).size * method.relative_memory
+        steps = method.setting.steps * method.relative_memory
         numbers = len(method.setting.map) + (self._options.nested_replicates or 0)
         self._adjusted = lru_cache(_STEPS_CACHED // (steps + 5000) + 1)(self._make_adjusted)
         self._null = lru_cache(_NUMBERS_CACHED // (numbers + 200) + 1)(self._make_null)
@@ -74,8 +74,11 @@ class Ranker:
 
     def _standard(self, counts: Array, method: Method) -> Iterator[Finding]:
         barred = np.zeros(counts.size, bool)
-        candidates = self._by_centre if self._options.as_satscan else method
-        for cluster in candidates.clusters(counts, barred):
+        if self._options.as_satscan:
+            clusters = self._by_centre(counts).clusters(barred)
+        else:
+            clusters = method.clusters(counts, barred)
+        for cluster in clusters:
             yield Finding(cluster, self._method, counts)
             barred |= self._with_buffer(cluster)
 
@@ -121,8 +124,8 @@ class Ranker:
         return NestedNull(method, total, seed, self._options.nested_replicates or 0)
 
     @cached_property
-    def _by_centre(self) -> BestOfEachCentre:
-        return BestOfEachCentre(self._method)
+    def _by_centre(self) -> Callable[[Array], Candidates]:
+        return candidates_of(self._method)
 
     @cached_property
     def _gini(self) -> Gini:

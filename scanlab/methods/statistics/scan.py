@@ -6,7 +6,7 @@ Kulldorff (1997), Communications in Statistics: Theory and Methods 26:1481–149
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -36,6 +36,14 @@ class ScanKeys(WindowKeys):
     @property
     def as_satscan(self) -> bool:
         return self.conventions == "satscan"
+
+
+class Scoring(NamedTuple):
+    """A zone in one data set."""
+
+    score: float
+    members: Bools
+    llr_needed: float  # for it to have some other score
 
 
 class Scan(Method):
@@ -85,7 +93,7 @@ class Scan(Method):
 
     @property
     def seconds(self) -> float:
-        return 1e-10 * self.setting.zones.region.size
+        return 1e-10 * self.setting.steps
 
     @cached_property
     def search(self) -> Search:
@@ -125,6 +133,17 @@ class Scan(Method):
         scores = np.empty_like(llrs)
         fill_scores(self.adjustment, llrs, scores)
         return scores
+
+    def best_through(self, counts: Array) -> Floats:
+        """[region] the score of the best zone that holds it."""
+        return self.setting.zones.largest_through(self.scores(counts))
+
+    def best_zones(self, counts: Array, most: int, level: float) -> Iterator[Scoring]:
+        """Best first, overlapping or not, each with the LLR at which it would score `level`."""
+        scores, needed, zones = self.scores(counts), self.llr_needed(level), self.setting.zones
+        best = np.lexsort((zones.size, -scores))[:most]
+        best = best[scores[best] > -np.inf]
+        return map(Scoring, scores[best], zones.members(best), needed[best])
 
     def clusters(self, counts: Array, barred: Bools) -> Iterator[Cluster]:
         zones, model = self.setting.zones, self.setting.likelihood

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from scanlab.arrays import Floats, Ints
+from scanlab.arrays import Ints
 from scanlab.errors import InputError
 from scanlab.maps.outlines import on_edge
 from scanlab.measures import attained_alpha as attained
@@ -74,14 +74,6 @@ def _chunks(evidence: Evidence, null: Entry) -> bias.NullChunks:
         yield outcomes["statistic"][:, 0], evidence.detected(null.method.key, outcomes)
 
 
-def _multiplicity(evidence: Evidence, null: Entry) -> Floats | None:
-    """[region] how many zones hold the region."""
-    if not evidence.has_zones(null.method.key):
-        return None
-    zones = evidence.zones(null.method.key)
-    return zones.coverage(zones.is_zone)
-
-
 def _if_located(evidence: Evidence, null: Entry, values: xr.Dataset) -> xr.Dataset:
     if evidence.locates(null.method.key):
         return values
@@ -95,7 +87,7 @@ def _maps(evidence: Evidence, selection: Selection, *, rejecting: bool) -> Label
         values = _if_located(
             evidence, null, bias.by_region(_chunks(evidence, null), critical, regions.size)
         )
-        held = _multiplicity(evidence, null)
+        held = evidence.multiplicity(null)
         multiplicity = np.full(regions.size, np.nan) if held is None else held.astype(int)
         yield (
             labels(null),
@@ -107,7 +99,7 @@ def _summaries(evidence: Evidence, selection: Selection, *, rejecting: bool) -> 
     edge = on_edge(evidence.map)
     for null in central_nulls(evidence, selection):
         critical = evidence.critical(null.number) if rejecting else None
-        groups = bias.standard_groups(edge, _multiplicity(evidence, null))
+        groups = bias.standard_groups(edge, evidence.multiplicity(null))
         values = bias.by_group(_chunks(evidence, null), critical, groups)
         yield labels(null), _if_located(evidence, null, values)
 

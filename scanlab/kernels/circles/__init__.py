@@ -1,0 +1,1 @@
+"""Circles that are made around one centre, used, and dropped."""
