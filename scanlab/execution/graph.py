@@ -11,6 +11,7 @@ import math
 import pickle
 import time
 from collections import deque
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
@@ -97,6 +98,8 @@ class Feeder:
                     self._settle(self._ended.get(timeout=0.25))
         except OSError as error:
             raise UnfinishedError(f"Lost the scheduler ({described(error)}). {RESUME}") from None
+        except CancelledError:  # between a task's end and the fetching of its result
+            raise UnfinishedError(f"Lost the scheduler (it dropped a task). {RESUME}") from None
         finally:
             for future in self._running:
                 future.release()

@@ -7,17 +7,19 @@ import shutil
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from distributed.client import Future, FutureCancelledError
 
 import scanlab
 from scanlab import api
 from scanlab.execution.resources import Resources
 from scanlab.execution.task import compute_chunk
 from scanlab.store.nodes import Nodes
-from tests.helpers import command, file_times, run, stored_outcomes, the_rest_long
+from tests.helpers import command, file_times, run, small_study, stored_outcomes, the_rest_long
 from tests.processes import (
     finished_records,
     is_alive,
@@ -33,7 +35,8 @@ def pytest_generate_tests(metafunc):
     """Each test runs on a wide study too, in the next slower suite."""
     suite = pytest.mark.long if metafunc.definition.get_closest_marker("slow") else pytest.mark.slow
     studies = ["long", pytest.param("wide", marks=suite)]
-    metafunc.parametrize("long_study", studies, indirect=True, scope="session")
+    if "long_study" in metafunc.fixturenames:
+        metafunc.parametrize("long_study", studies, indirect=True, scope="session")
 
 
 @pytest.fixture
@@ -89,7 +92,9 @@ def kill_at_random(long_study, store, client, seed):
         run(scanlab.Study.from_file(long_study, overrides=fewer), store, client)
     before = manifest.stat().st_mtime_ns if extending else None
     begun = finished_records(store)
-    with started("run", long_study, "--out", store) as driver:
+    # Left to itself, so small a run starts no workers.
+    workers = ["--workers", 2] * (seed % 3 == 2)
+    with started("run", long_study, "--out", store, *workers) as driver:
         wait_until(lambda: manifest.stat().st_mtime_ns != before if extending else store.exists())
         if seed % 4 < 2:
             time.sleep(rng.uniform(0, 0.03))
@@ -145,6 +150,24 @@ def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resum
     assert "Lost the scheduler" in errors
     assert "Traceback" not in errors
     assert_resumes(store)
+
+
+def test_a_scheduler_lost_before_a_result_is_fetched(store, client, monkeypatch):
+    def lost(future, timeout):
+        raise FutureCancelledError(future.key, "scheduler-connection-lost")
+
+    monkeypatch.setattr(Future, "result", lost)
+    with pytest.raises(scanlab.UnfinishedError, match="Lost the scheduler"):
+        run(small_study(), store, client)
+    wait_until(lambda: not any(client.processing().values()))
+
+
+def test_threads_that_share_a_method_give_the_same_outcomes(long_study, store, undisturbed):
+    workload = api.assess(scanlab.Study.from_file(long_study), store, Resources())
+    workload.extension.apply()
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(compute_chunk, [task for task, _ in workload.tasks()]))
+    assert stored_outcomes(store) == undisturbed
 
 
 @pytest.mark.slow
