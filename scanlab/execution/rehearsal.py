@@ -52,9 +52,8 @@ def _parts(workload: Workload) -> list[Callable[[], None]]:
 
 def _forked(part: Callable[[], None]) -> int:
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", DeprecationWarning
-        )  # of threads, whose locks it never takes
+        # Python warns of the threads, whose locks the child never takes.
+        warnings.simplefilter("ignore", DeprecationWarning)
         if process := os.fork():
             return process
     try:

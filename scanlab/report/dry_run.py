@@ -8,7 +8,7 @@ from scanlab.execution.runner import needs_workers
 from scanlab.execution.workload import Workload
 
 # In times what this process took to import its libraries, which tells how quick the machine is.
-_STARTING_WORKERS, _A_REPORT, _AN_ENTRY, _A_REGION = 3.2, 2.5, 1 / 800, 1 / 2500
+_STARTING_WORKERS, _A_REPORT, _AN_ENTRY, _A_REGION = 3.2, 3.5, 1 / 800, 1 / 2500
 
 
 def forecast(workload: Workload, resources: Resources, importing: float, *, report: bool) -> str:
