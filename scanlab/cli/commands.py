@@ -251,7 +251,8 @@ def detect(
 @app.command()
 def reproduce(
     papers: Annotated[
-        list[str] | None, Argument(help="Such as zhang-2010. By default all.")
+        list[str] | None,
+        Argument(help="Such as zhang-2010; or gallery, benchmark or all. By default every paper."),
     ] = None,
     scale: Annotated[
         Literal["quick", "full"], Option(help="Full takes the papers' own replicates, and hours.")

@@ -14,13 +14,14 @@ SLACK = 1e-9  # distances that differ by this share of them are equal
 class Distances:
     """Distances between a map's centroids: straight, or great-circle kilometres."""
 
-    def __init__(self, map: Regions) -> None:
+    def __init__(self, map: Regions, *, exact: bool = False) -> None:
+        """If `exact`, rounding is not allowed for, and so may break a tie."""
         from scipy.spatial import KDTree  # which workers never need
 
         self._geographic = map.geographic
         self._points = points_of(map)
         self._index = KDTree(self._points)
-        self._coordinate_rounding = rounding_of(self._points)
+        self._slack, self._rounding = (0.0, 0.0) if exact else (SLACK, rounding_of(self._points))
 
     def nearest(self, centre: int, count: int) -> tuple[Ints, Floats]:
         """The nearest regions and their distances: the centre first, then ties in map order.
@@ -48,7 +49,7 @@ class Distances:
 
     def with_slack(self, distance: Floats | float) -> Floats:
         """The greatest distance that counts as equal to this one."""
-        return np.asarray(distance * (1 + SLACK) + self._coordinate_rounding)
+        return np.asarray(distance * (1 + self._slack) + self._rounding)
 
 
 def points_of(map: Regions) -> Floats:

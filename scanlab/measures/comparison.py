@@ -11,6 +11,7 @@ have the correlation ρᵏ.
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from scipy.special import bdtr, ndtr, ndtri
 
 from scanlab.arrays import Array, Bools, Floats, Ints
@@ -74,6 +75,15 @@ def inference(found: Estimates, of_nulls: Floats) -> dict[str, Floats]:
     p_value = np.minimum(np.maximum(exact, 2 * ndtr(-np.abs(found.estimate) / error)), 1)
     reach = ndtri(0.975) * error
     return {"p_value": p_value, "lower": found.estimate - reach, "upper": found.estimate + reach}
+
+
+def widened(rows: pd.DataFrame, variance: Floats) -> pd.DataFrame:
+    """Differences whose tests and intervals allow for a further, independent error."""
+    error = np.sqrt(((rows.upper - rows.estimate) / ndtri(0.975)) ** 2 + variance)
+    reach, p_value = ndtri(0.975) * error, 2 * ndtr(-rows.estimate.abs() / error)
+    wider = {"lower": rows.estimate - reach, "upper": rows.estimate + reach}
+    wider["p_value"] = np.maximum(rows.p_value, p_value)
+    return rows.assign(**{name: rows[name].mask(variance > 0, new) for name, new in wider.items()})
 
 
 def exceedance_correlation(one: Array, other: Array, replicates: int) -> float:

@@ -26,6 +26,7 @@ class Measure:
     extras: tuple[str, ...] = ()  # columns besides the estimate, its error and its replicates
     locates: bool = False  # if so it is NaN for a global test
     is_mean_of_trials: bool = False  # if so it can be averaged over a sweep
+    follows_from_power: bool = False  # and from its error, which is then whole already
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,14 +3,22 @@
 import math
 from functools import partial
 
+import numpy as np
+import pandas as pd
+
+from scanlab.papers.exact_null import attained_level, largest_of_single_regions
 from scanlab.papers.printed import Row
 from scanlab.papers.runs import Exhibits, Finding, Runs
-from scanlab.papers.verdicts import Estimate
+from scanlab.papers.verdicts import MOST_ERRORS, Estimate, Ours, compare
 from scanlab.report import fit_figures
-from scanlab.report.page import Picture
+from scanlab.report.page import Listing, Picture
 
 _FITS = 1000
 _STAND_IN = "The paper's ZIP code centroids are not public: ours are from the 1990 Gazetteer."
+
+
+def tables(runs: Runs) -> dict[str, Ours]:
+    return {"table-2": partial(_attained, runs)}
 
 
 def exhibits(runs: Runs) -> Exhibits:
@@ -26,7 +34,6 @@ def exhibits(runs: Runs) -> Exhibits:
     level = at_size.estimate.xs(0.001, level="alpha")
     spread = at_size.deviation.xs(0.01, level="alpha")
     return Exhibits(
-        tables={"table-2": partial(_attained, runs)},
         pictures=[
             Picture(
                 "figure-2",
@@ -57,7 +64,43 @@ def exhibits(runs: Runs) -> Exhibits:
                 spread["gumbel"] < spread["monte-carlo"],
             ),
         ],
+        checks=_beside_the_exact_null(runs),
     )
+
+
+def _beside_the_exact_null(runs: Runs) -> list[Listing | str]:
+    """With zones of one county, neither simulation need be trusted."""
+    results, table = runs.results["one-county"], runs.printed.tables["table-2"]
+    total, least = int(results.study["cases"]["total"][0]), results.methods["scan"].min_cases
+    null = largest_of_single_regions(results.map.baseline, total, least)
+    alphas, rows = np.array(table.value_columns, float), []
+    for row in (each for each in table.rows if each["setting"] == "one-county"):
+        levels = attained_level(null, int(row["fitted to"]), alphas)
+        for alpha, level, error in zip(table.value_columns, *levels, strict=True):
+            ours = _attained(runs, row, alpha)
+            if math.isnan(ours.value + ours.mcse):
+                continue
+            exact = Estimate(level, error, printed_mcse=ours.printed_mcse)
+            rows.append(
+                {"fitted to": row["fitted to"], "level": alpha, "exact": f"{level:.3g}"}
+                | {"ours": f"{ours.value:.3g}", "printed": row[alpha]}
+                | {
+                    "ours, errors off": (ours.value - level) / math.hypot(ours.mcse, error),
+                    "printed, errors off": -compare(table, row[alpha], exact).errors_apart,
+                }
+            )
+    if not rows:
+        return []
+    found = pd.DataFrame(rows).round(1)
+    ours_off, printed_off = (found.filter(like="errors off").abs() > MOST_ERRORS).sum()
+    return [
+        Listing(found, "Table 2 for one county, beside the exact null"),
+        "With zones of one county the null's distribution can be computed. The exact column has "
+        "the mean true level of many fits to samples from it, and so rests on neither simulation. "
+        f"Of these {len(found)} values, {ours_off} of ours and {printed_off} of the printed are "
+        f"more than {MOST_ERRORS} of their own standard errors from it. This is no reading, and "
+        "changes no verdict.",
+    ]
 
 
 def _attained(runs: Runs, row: Row, alpha: str) -> Estimate:

@@ -1,21 +1,24 @@
 """Gangnon (2012): local multiplicity, BLASS and GLASS."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from scanlab.maps.distances import Distances
+from scanlab.papers.approximations import CALCULATIONS, ZoneTest
 from scanlab.papers.printed import Row
+from scanlab.papers.readings import allowed_by_chance
 from scanlab.papers.runs import Detections, Exhibits, Finding, Runs
-from scanlab.papers.verdicts import Estimate
+from scanlab.papers.verdicts import DIFFERS, ComparedTable, Estimate, Ours
 from scanlab.report import fit_figures, map_figures
 from scanlab.report.page import Listing, Picture
 
 _MAPS = {"grid": "the grid", "new-york": "New York", "wisconsin": "Wisconsin"}
 _NAMES = {"scan": "scan", "blass": "BLASS", "glass": "GLASS"}
-_RADII = (5, 10, 15)
+_RADII, _RISK = (5, 10, 15), 4
 _WORST_FITS = (1799, 180, 18)
 # The paper names its clusters by place. Each is the n-th of its county and direction.
 _PLACES = {
@@ -26,9 +29,30 @@ _PLACES = {
 }
 
 
-def exhibits(runs: Runs) -> Exhibits:
+def _counties(runs: Runs) -> dict[str, str]:
     new_york = runs.results["new-york"].map
-    county_of = dict(zip(new_york.ids, new_york.group or (), strict=True))
+    return dict(zip(new_york.ids, new_york.group or (), strict=True))
+
+
+def _exact_power(runs: Runs) -> pd.DataFrame:
+    rows = runs.table("new-york", "cluster-power-map", radius=_RADII, relative_risk=_RISK)
+    return rows.assign(county=rows.region.map(_counties(runs)))
+
+
+def _by_county(rows: pd.DataFrame) -> Ours:
+    groups = rows.groupby(["county", "radius", "method"])
+
+    def power(row: Row, column: str) -> Estimate:
+        method, summary = column.split()
+        own = groups.get_group((row["county"], float(row["radius"]), method))
+        # One critical value moves all of them, so their errors do not average out.
+        return Estimate(own.estimate.agg(summary), own.mcse.mean(), own.replicates.max())
+
+    return power
+
+
+def tables(runs: Runs) -> dict[str, Ours]:
+    county_of = _counties(runs)
 
     def circles(row: Row, column: str) -> Estimate:
         if column == "circles":
@@ -47,22 +71,50 @@ def exhibits(runs: Runs) -> Exhibits:
         held = held[held.index.map(county_of) == row["county"]]
         return Estimate(held.size if column == "cells" else held.mean())
 
-    def power(row: Row, column: str) -> Estimate:
-        method, summary = column.split()
-        rows = runs.table("new-york", "cluster-power-map", radius=_RADII, relative_risk=4)
-        rows = rows[(rows.method == method) & (rows.radius == int(row["radius"]))]
-        rows = rows[rows.region.map(county_of) == row["county"]]
-        # One critical value moves all of them, so their errors do not average out.
-        return Estimate(rows.estimate.agg(summary), rows.mcse.mean(), rows.replicates.max())
-
-    return Exhibits(
-        tables={"circles": circles, "table-1-counties": county, "table-1": power}
+    power = cache(lambda: _by_county(_exact_power(runs)))
+    return (
+        {"circles": circles, "table-1-counties": county}
+        | {"table-1": lambda row, column: power()(row, column)}
         | {f"bias-{map}": partial(bias, map) for map in _MAPS}
-        | {"leukaemia": partial(_p_value, runs, county_of)},
+        | {"leukaemia": partial(_p_value, runs, county_of)}
+    )
+
+
+def exhibits(runs: Runs) -> Exhibits:
+    return Exhibits(
         pictures=_pictures(runs),
         findings=[finding for map in _MAPS for finding in _findings(runs, map)],
-        checks=[_simulated_power(runs)],
+        checks=[_simulated_power(runs), *_other_calculations(runs)],
     )
+
+
+def _other_calculations(runs: Runs) -> list[Listing | str]:
+    """Table 1 by each of the usual approximations and slips, judged as a reading would be."""
+    results, table = runs.results["new-york"], runs.printed.tables["table-1"]
+    exact, map, distances = _exact_power(runs), results.map, Distances(results.map)
+    circles = zip(map.positions(exact.region.tolist()), exact.radius, strict=True)
+    share_of = cache(lambda *circle: map.baseline[distances.within(*circle)].sum())
+    shares = np.array([share_of(*circle) for circle in circles]) / map.baseline.sum()
+    test = ZoneTest(int(exact.cases.iloc[0]), shares, exact.critical_llr.to_numpy(), _RISK)
+    rows = []
+    for name, calculation in CALCULATIONS.items():
+        tried = ComparedTable.of(name, table, _by_county(exact.assign(estimate=calculation(test))))
+        gaps = [abs(cell.ours - float(cell.printed)) for cell in tried.cells.values()]
+        rows.append(
+            {
+                "calculation": name,
+                "differ": tried.count(DIFFERS),
+                "mean gap": round(np.mean(gaps), 1),
+            }
+        )
+    found, allowed = pd.DataFrame(rows), allowed_by_chance(len(gaps))
+    passing = ", ".join(found.calculation[found.differ <= allowed]) or "none"
+    return [
+        Listing(found, "What was tried for Table 1"),
+        "The paper allows exact or approximate binomial calculations. Each of these has our "
+        f"critical values, and no tuned number. Of the {len(gaps)} values chance lets {allowed} "
+        f"differ. Calculations that meet that: {passing}. The gap is in points of power.",
+    ]
 
 
 def _multiplicity(runs: Runs, map: str) -> pd.Series:

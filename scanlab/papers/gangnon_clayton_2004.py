@@ -4,19 +4,19 @@ import math
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from scanlab.arrays import Floats
 from scanlab.papers.printed import Row
 from scanlab.papers.runs import Detections, Exhibits, Finding, Runs
-from scanlab.papers.verdicts import Estimate
+from scanlab.papers.verdicts import Estimate, Ours
 from scanlab.report import map_figures
 from scanlab.report.page import Picture
 
 
-def exhibits(runs: Runs) -> Exhibits:
-    observed = runs.detections["leukaemia"]
-    clusters = observed.clusters.set_index(["method", "rank"])
-    nulls = runs.results["leukaemia"].study["null"]["replicates"]
+def tables(runs: Runs) -> dict[str, Ours]:
+    def clusters() -> pd.DataFrame:
+        return runs.detections["leukaemia"].clusters.set_index(["method", "rank"])
 
     def power(row: Row, column: str) -> Estimate:
         method, _, false = column.partition(" ")
@@ -26,29 +26,34 @@ def exhibits(runs: Runs) -> Exhibits:
 
     def statistic(row: Row, method: str) -> Estimate:
         if row["value"] == "observed":
-            return Estimate(clusters.statistic[method, 1])
+            return Estimate(clusters().statistic[method, 1])
         return Estimate.of(runs.table("leukaemia", "critical-values"), method=method, alpha=0.05)
 
     def sequential(row: Row, rank: str) -> Estimate:
-        if (key := (row["test"], int(rank))) not in clusters.index:
+        if (key := (row["test"], int(rank))) not in clusters().index:
             return Estimate(math.nan)
-        return Estimate(clusters.p_value[key], clusters.mcse[key], nulls)
+        nulls = runs.results["leukaemia"].study["null"]["replicates"]
+        return Estimate(clusters().p_value[key], clusters().mcse[key], nulls)
 
     def posterior(row: Row, _: str) -> Estimate:
+        observed = runs.detections["leukaemia"]
         in_county = np.array(observed.map.group) == row["county"]
         return Estimate(_by_region(observed, "full-posterior", "membership")[in_county].max())
 
-    selected = _selection(runs)
+    return {
+        "table-1": power,
+        "table-2": power,
+        "statistics": statistic,
+        "sequential": sequential,
+        "posterior": posterior,
+    }
+
+
+def exhibits(runs: Runs) -> Exhibits:
+    observed, selected = runs.detections["leukaemia"], _selection(runs)
     spread = [values.std() / values.mean() for values in selected.values()]
     mean_power = runs.table("power", "located-power").groupby("method").estimate.mean()
     return Exhibits(
-        tables={
-            "table-1": power,
-            "table-2": power,
-            "statistics": statistic,
-            "sequential": sequential,
-            "posterior": posterior,
-        },
         pictures=[_figure_1(runs, selected), _figure_2(runs), *_observed_figures(observed)],
         findings=[
             Finding(

@@ -7,13 +7,15 @@ from pathlib import Path
 
 import scanlab
 from scanlab.files import write_file
-from scanlab.papers import layout
+from scanlab.papers import layout, readings, verdicts
+from scanlab.papers.readings import Tried
 from scanlab.papers.runs import Exhibits
-from scanlab.papers.verdicts import RULE, ComparedTable
+from scanlab.papers.verdicts import ComparedTable
 from scanlab.report.formats import as_csv, as_latex, as_markdown, as_text
 from scanlab.report.page import Listing, Picture, Section, write_figures, write_page
 
-SCORES = "scores.csv"
+SCORES, DIFFERENCES, READINGS = "scores.csv", "differences.csv", "readings.csv"
+RULES = f"{verdicts.RULE} {readings.RULE}"
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Reproduction:
     paper: str
     citation: str
     tables: list[ComparedTable]
+    readings: list[Tried]
     exhibits: Exhibits
 
     @property
@@ -36,11 +39,21 @@ class Reproduction:
 
     def _blocks(self) -> Iterator[str | Picture | Listing]:
         yield self.citation
-        for claim, holds in self.exhibits.findings:
-            yield f"The paper finds that {claim}. {'So do we' if holds else 'We do not'}."
+        for claim, holds, under in self.exhibits.findings:
+            said = f"The paper finds that {claim}. {'So do we' if holds else 'We do not'}."
+            yield said + "".join(
+                f" Under the reading {name} it {'holds' if still else 'does not hold'}."
+                for name, still in under.items()
+            )
         for compared in self.tables:
             yield Listing(layout.for_reading(compared), compared.table.title)
             yield from layout.remarks(compared)
+        for reading in self.readings:
+            said = f"{reading.says} {layout.outcome(reading, self.tables)}"
+            for compared in reading.tables:
+                caption = f"Under the reading {reading.name}. {compared.table.title}"
+                yield Listing(layout.for_reading(compared), caption)
+            yield f"The reading {reading.name}: {said}"
         yield from self.exhibits.checks
         yield from self.exhibits.pictures
 
@@ -54,10 +67,18 @@ def write_folder(reproduction: Reproduction, out: Path) -> None:
     for compared in reproduction.tables:
         write_text(folder / f"{compared.name}.csv", as_csv(layout.in_full(compared)))
         write_text(folder / f"{compared.name}.tex", as_latex(layout.for_reading(compared)))
+    for reading in reproduction.readings:
+        for compared in reading.tables:
+            path = folder / f"{compared.name}-{reading.name}.csv"
+            write_text(path, as_csv(layout.in_full(compared)))
     write_text(folder / SCORES, as_csv(layout.scores(reproduction.tables)))
+    write_text(folder / DIFFERENCES, as_csv(layout.differences(reproduction.tables)))
+    if reproduction.readings:
+        tried = layout.reading_scores(reproduction.readings, reproduction.tables)
+        write_text(folder / READINGS, as_csv(tried))
     write_figures(folder, [section], "png")
     parts = [f"# {section.title}", *map(_markdown, section.blocks)]
-    parts.insert(2, f"{layout.LEGEND} {RULE} The CSV files give each standard error.")
+    parts.insert(2, f"{layout.LEGEND} {RULES} The CSV files give each standard error.")
     write_text(folder / "README.md", "\n\n".join(parts))
 
 
@@ -73,7 +94,7 @@ def write_html(reproductions: list[Reproduction], path: Path) -> None:
     write_page(
         path,
         title="Published tables, reproduced",
-        lead=f"{layout.LEGEND} {RULE}",
+        lead=f"{layout.LEGEND} {RULES}",
         sections=[reproduction.section for reproduction in reproductions],
         footer=f"Made with scanlab {scanlab.__version__}.",
     )

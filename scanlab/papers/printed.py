@@ -4,6 +4,8 @@ import csv
 import tomllib
 from importlib.resources import files
 
+from pydantic import Field
+
 from scanlab.schema import Table
 
 # Each has a folder in studies/, a file in values/, and a module here.
@@ -35,6 +37,9 @@ class PrintedTable(Table):
     def label_columns(self) -> list[str]:
         return list(self.rows[0])[: self.labels]
 
+    def row_name(self, place: int) -> str:
+        return ", ".join(f"{label} {self.rows[place][label]}" for label in self.label_columns)
+
     @property
     def value_columns(self) -> list[str]:
         return list(self.rows[0])[self.labels :]
@@ -47,10 +52,21 @@ class Cap(Table):
     null: int
 
 
+class Reading(Table):
+    """One departure from the stated method. Its study files are in a folder of its name.
+
+    It touches every value of its tables that those studies give, so it cannot choose among cells.
+    """
+
+    says: str
+    tables: tuple[str, ...]
+
+
 class Printed(Table):
     citation: str
     quick: Cap
     tables: dict[str, PrintedTable]
+    readings: dict[str, Reading] = Field(default_factory=dict)
 
 
 def load_printed(paper: str) -> Printed:

@@ -9,7 +9,7 @@ from scanlab.measures.distribution import Detections
 from scanlab.measures.extended_power import weight as credit
 from scanlab.papers.printed import Printed, Row
 from scanlab.papers.runs import Exhibits, Finding, Runs
-from scanlab.papers.verdicts import Estimate
+from scanlab.papers.verdicts import Estimate, Ours
 from scanlab.report.page import Picture
 from scanlab.report.power_figures import profiles
 
@@ -34,7 +34,7 @@ def from_printed_counts(printed: Printed, cluster: str, method: str, penalties: 
     return math.fsum(credits) / table.replicates
 
 
-def exhibits(runs: Runs) -> Exhibits:
+def tables(runs: Runs) -> dict[str, Ours]:
     joint = runs.results["power"].power_distribution().squeeze(["relative_risk", "cases", "alpha"])
 
     def distribution(cluster: str, row: Row, column: str) -> Estimate:
@@ -54,26 +54,33 @@ def exhibits(runs: Runs) -> Exhibits:
         rows = runs.table("power", "extended-power", w_minus=minus, w_plus=plus)
         return Estimate.of(rows, alternative=row["cluster"], method=row["method"])
 
-    profile = runs.table("power", "profile")
-    by_method = profile.pivot(index=["alternative", "r"], columns="method", values="estimate")
-    lead = by_method.circular - by_method.flexible
-    return Exhibits(
-        tables={
-            "table-1": partial(distribution, "A"),
-            "table-2": partial(distribution, "C"),
-            "table-3-weights": weight,
-            "table-3": from_print,
-            "table-3-simulated": simulated,
-        },
-        pictures=[
-            Picture(
-                "figure-2",
-                profiles(profile),
-                "Figure 2: profiles of extended power, with 95% Monte Carlo bands.",
-            )
-        ],
-        findings=[
-            Finding("for the round cluster the circular scan leads at every r", (lead.A > 0).all()),
-            Finding("for the long cluster the flexible scan leads at every r", (lead.C < 0).all()),
-        ],
-    )
+    return {
+        "table-1": partial(distribution, "A"),
+        "table-2": partial(distribution, "C"),
+        "table-3-weights": weight,
+        "table-3": from_print,
+        "table-3-simulated": simulated,
+    }
+
+
+def _leads(runs: Runs, cluster: str, method: str) -> bool:
+    rows = runs.table("power", "profile").query(f"alternative == {cluster!r}")
+    by_method = rows.pivot(index="r", columns="method", values="estimate")
+    return bool((by_method.pop(method) > by_method.max(axis=1)).all())
+
+
+def exhibits(runs: Runs) -> Exhibits:
+    caption = "Figure 2: profiles of extended power, with 95% Monte Carlo bands."
+    pictures = [Picture("figure-2", profiles(runs.table("power", "profile")), caption)]
+    for name, other in runs.readings.items():
+        figure = profiles(other.table("power", "profile"))
+        pictures.append(Picture(f"figure-2-{name}", figure, f"The same under the reading {name}."))
+    findings = [
+        Finding(
+            f"for the {shape} cluster the {method} scan leads at every r",
+            _leads(runs, cluster, method),
+            {name: _leads(other, cluster, method) for name, other in runs.readings.items()},
+        )
+        for shape, cluster, method in (("round", "A", "circular"), ("long", "C", "flexible"))
+    ]
+    return Exhibits(pictures, findings)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from scanlab.papers.printed import PrintedTable, Row
 
 MOST_ERRORS = 3
-VERDICTS = AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
+VERDICTS = ("agrees", "explained", "differs", "not comparable")
+AGREES, EXPLAINED, DIFFERS, NOT_COMPARABLE = VERDICTS
 RULE = (
     f"A value agrees if it is within {MOST_ERRORS} standard errors of the printed one. That error "
     "combines our Monte Carlo error, the paper's (ours, scaled to its replicates) and the print's "
@@ -45,6 +46,11 @@ class Comparison:
     error: float  # of the difference
     replicates: int
     not_comparable: str | None
+    explained_by: str | None = None  # a reading
+
+    @property
+    def is_near(self) -> bool:
+        return abs(self.errors_apart) <= MOST_ERRORS
 
     @property
     def errors_apart(self) -> float:
@@ -54,7 +60,9 @@ class Comparison:
     def verdict(self) -> str:
         if self.not_comparable:
             return NOT_COMPARABLE
-        return AGREES if abs(self.errors_apart) <= MOST_ERRORS else DIFFERS
+        if self.is_near:
+            return AGREES
+        return EXPLAINED if self.explained_by else DIFFERS
 
 
 def _number(printed: str) -> float:

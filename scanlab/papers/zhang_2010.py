@@ -3,19 +3,23 @@
 import math
 from functools import partial
 
+import pandas as pd
+
 from scanlab.papers.printed import Row
 from scanlab.papers.runs import Exhibits, Finding, Runs
-from scanlab.papers.verdicts import Estimate
+from scanlab.papers.verdicts import Estimate, Ours
 from scanlab.report.detections import significant_clusters
 from scanlab.report.page import Listing, Picture
 
 _COLUMNS = {"deaths": "observed", "risk": "relative_risk", "p": "p_value"}
 
 
-def exhibits(runs: Runs) -> Exhibits:
-    observed = runs.detections["breast-cancer"]
-    found = observed.clusters.assign(counties=observed.clusters.regions.map(len))
+def _observed(runs: Runs) -> pd.DataFrame:
+    clusters = runs.detections["breast-cancer"].clusters
+    return clusters.assign(counties=clusters.regions.map(len))
 
+
+def tables(runs: Runs) -> dict[str, Ours]:
     def second(study: str, **labels: object) -> Estimate:
         rows = runs.table(study, "secondary-power")
         return Estimate.of(rows, rank=2, counted="separately", **labels)
@@ -33,6 +37,7 @@ def exhibits(runs: Runs) -> Exhibits:
         return Estimate.of(rows, method="standard", alpha=float(row["alpha"]))
 
     def crude(row: Row, column: str) -> Estimate:
+        found = _observed(runs)
         rows = found[(found.method == row["method"]) & (found["rank"] == int(row["rank"]))]
         if rows.empty:
             return Estimate(math.nan)
@@ -40,6 +45,18 @@ def exhibits(runs: Runs) -> Exhibits:
         error = rows.mcse.item() if column == "p" else 0.0
         return Estimate(rows[_COLUMNS.get(column, column)].item(), error, nulls)
 
+    return {
+        "table-1": partial(by_buffer, "one-cluster", "remove"),
+        "table-2": grand_isle,
+        "table-3": partial(by_buffer, "one-cluster", "replace"),
+        "table-4": partial(by_buffer, "two-clusters", "remove"),
+        "critical-values": critical,
+        "table-5": crude,
+    }
+
+
+def exhibits(runs: Runs) -> Exhibits:
+    observed, found = runs.detections["breast-cancer"], _observed(runs)
     power = runs.table("two-clusters", "secondary-power").query("rank == 2 and true_clusters == 2")
     mean_power = power.groupby("method").estimate.mean()
     llr = found.set_index(["method", "rank"]).llr
@@ -49,14 +66,6 @@ def exhibits(runs: Runs) -> Exhibits:
     )
     figure = significant_clusters(found[found["rank"] <= 2], observed.map, alpha=1)
     return Exhibits(
-        tables={
-            "table-1": partial(by_buffer, "one-cluster", "remove"),
-            "table-2": grand_isle,
-            "table-3": partial(by_buffer, "one-cluster", "replace"),
-            "table-4": partial(by_buffer, "two-clusters", "remove"),
-            "critical-values": critical,
-            "table-5": crude,
-        },
         pictures=[Picture("figure-1", figure, caption)],
         findings=[
             Finding(

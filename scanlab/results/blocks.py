@@ -17,7 +17,6 @@ from scanlab.results.whereabouts import StoredWhereabouts
 _TRIALS_AT_ONCE = 1 << 18
 _BYTES_AT_ONCE = 1 << 24
 _MOST_SCENARIOS = 1024
-_BYTES_OF_TALLIES = 100_000_000
 
 
 def trials_at_once(evidence: Evidence, entries: Ints) -> int:
@@ -122,9 +121,9 @@ class Block:
             return evidence.tallies[key]
         found = tally(self.all_trials(), self.nulls, classify, terms)
         size = sum(array.nbytes for array in (*found.counts, *found.shifts))
-        if evidence.bytes_of_tallies + size <= _BYTES_OF_TALLIES:
+        if size <= evidence.room_for_tallies:
             evidence.tallies[key] = found
-            evidence.bytes_of_tallies += size
+            evidence.room_for_tallies -= size
         return found
 
     def all_trials(self) -> Iterator[Trials]:

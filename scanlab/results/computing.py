@@ -1,6 +1,7 @@
 """Computes any measure from its declaration."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scanlab.measures.measure import MeanOverTrials, Measure, MedianOverRejectio
 from scanlab.measures.medians import medians
 from scanlab.results import estimation, rows, trial_rows
 from scanlab.results.blocks import blocks_of
+from scanlab.results.calibration_error import with_calibration_error
 from scanlab.results.evidence import Evidence
 from scanlab.results.quantities import Mean
 from scanlab.results.registry import MEASURES
@@ -20,6 +22,7 @@ from scanlab.results.selection import Selection
 from scanlab.schema import explain
 
 Asked = str | Callable[..., Any] | Measure  # a name, a user's function of a trial, or a declaration
+_INTERVAL = ["lower", "upper"]
 
 
 def declared(measure: Asked) -> Measure:
@@ -48,6 +51,17 @@ def computed(
         keys = dict(measure.Keys(**options))
     except ValidationError as error:
         raise InputError(explain(error)) from None
+    table = partial(_table, measure, keys)
+    if measure.follows_from_power:
+        return table(evidence, selection)
+    locates = measure.locates or callable(asked) or bool(keys.get("located"))
+    found = with_calibration_error(table, evidence, selection, locates=locates)
+    return found if keys.get("interval") else found.drop(columns=_INTERVAL, errors="ignore")
+
+
+def _table(
+    measure: Measure, keys: dict[str, Any], evidence: Evidence, selection: Selection
+) -> pd.DataFrame:
     if isinstance(measure, MeanOverTrials):
         entries = trial_rows.entries_for(evidence, measure.rows)
         entries, labels = trial_rows.selected(evidence, selection, entries)

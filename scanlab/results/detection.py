@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scanlab.arrays import Floats
+from scanlab.arrays import Bools, Floats
 from scanlab.errors import InputError, MethodError, suggest
 from scanlab.measures import p_values
 from scanlab.methods.protocol.method import Method
@@ -18,6 +18,7 @@ from scanlab.methods.secondary.gini import Gini
 from scanlab.methods.secondary.ranking import Finding, Ranker
 from scanlab.methods.secondary.sequential import fitted_risk
 from scanlab.methods.statistics.scan import Scan
+from scanlab.results.calibration_error import of_p_values
 from scanlab.results.evidence import Evidence
 from scanlab.store.ledger import Entry
 from scanlab.study.columns import method_labels
@@ -41,14 +42,21 @@ class Test:
     study: Study
     null: tuple[Evidence, Entry] | None
 
-    def p_values(self, statistics: Floats) -> tuple[Floats, Floats]:
-        """And their standard errors. A statistic of -inf, for no cluster, has p = 1."""
+    def p_values(self, statistics: Floats, zones: Sequence[Bools] = ()) -> tuple[Floats, Floats]:
+        """And their standard errors, which are whole if the statistics' `zones` are given.
+
+        A statistic of -inf, for no cluster, has p = 1.
+        """
         if self.null is None:
             return statistics * np.nan, statistics * np.nan
         evidence, null = self.null
         gumbel = self.method.setting.options.p_value == "gumbel"
         rule = p_values.from_gumbel if gumbel else p_values.monte_carlo
-        return rule(statistics, lambda: evidence.statistics(null))
+        p, errors = rule(statistics, lambda: evidence.statistics(null))
+        if zones and null.series.calibrated_at is not None:
+            variance = of_p_values(evidence, null, statistics, np.array(zones), rule)
+            errors = np.sqrt(errors**2 + variance)
+        return p, errors
 
     @cached_property
     def findings(self) -> list[tuple[Finding, float, float]]:
@@ -87,7 +95,8 @@ class Test:
         return [Finding(each, self.method, self.counts, is_gini=mark) for each, mark in marked]
 
     def _against_the_null(self, found: list[Finding]) -> list[tuple[Finding, float, float]]:
-        p, errors = self.p_values(np.array([each.cluster.statistic for each in found]))
+        statistics = np.array([each.cluster.statistic for each in found])
+        p, errors = self.p_values(statistics, [each.cluster.members for each in found])
         return list(zip(found, p.tolist(), errors.tolist(), strict=True))
 
 
@@ -173,7 +182,8 @@ def zones(test: Test) -> Iterator[dict[str, Any]]:
     evidence, null = test.null
     critical = evidence.critical(null.number).estimate[0]
     best = list(method.best_zones(test.counts, _MOST_ZONES, critical))
-    p, errors = test.p_values(np.array([each.score for each in best]))
+    scores = np.array([each.score for each in best])
+    p, errors = test.p_values(scores, [each.members for each in best])
     for place, (score, members, needed) in enumerate(best):
         tested = {"statistic": score, "p_value": p[place], "mcse": errors[place]}
         described = _described(method, test.counts, members)

@@ -23,8 +23,9 @@ from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.methods.protocol.setting import STREAMED
 from scanlab.store import fixed
 from scanlab.store import manifest as manifests
-from scanlab.store.ledger import Entry
+from scanlab.store.ledger import Entry, Ledger
 from scanlab.store.loading import Recipe, load_methods
+from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.reading import Reader
 from scanlab.store.survey import take_stock
@@ -33,18 +34,27 @@ from scanlab.windows.zones import Zones
 
 _COUNTS_AT_ONCE = 1 << 21
 _NULLS_KEPT = 256
+_BYTES_OF_TALLIES = 100_000_000
 
 
 class Evidence:
-    def __init__(self, nodes: Nodes, alphas: Sequence[float] | None = None) -> None:
+    def __init__(
+        self, nodes: Nodes, alphas: Sequence[float] | None = None, like: "Evidence | None" = None
+    ) -> None:
+        """It shares with `like` all that does not depend on the outcomes."""
         self.nodes = nodes
-        self.manifest, self.ledger = manifests.require(nodes)
+        self.manifest: Manifest
+        self.ledger: Ledger
+        self.manifest, self.ledger = (
+            (like.manifest, like.ledger) if like else manifests.require(nodes)
+        )
         self.alphas = tuple(alphas or self.manifest.study["alpha"])
         if not all(0 < alpha < 1 for alpha in self.alphas):
             raise InputError(f"alpha should be between 0 and 1, not {list(self.alphas)}.")
         self.reader = Reader(nodes, self.ledger)
         self.tallies: dict[object, Tally] = {}
-        self.bytes_of_tallies = 0
+        self.room_for_tallies = _BYTES_OF_TALLIES
+        self.kept: dict[type, Any] = {}  # what others have worked out from it
         self._multiplicities: dict[str, Floats | None] = {}
         self.zones = cache(self._read_zones)
         self._placing = cache(self._find_placing)
@@ -53,6 +63,9 @@ class Evidence:
         self.critical = cache(self._find_critical)
         self._exceeding = cache(self._find_exceeding)
         self._correlation = cache(self._find_correlation)
+        if like:
+            self.map, self.zones, self._input = like.map, like.zones, like._input
+            self._multiplicities, self._placing = like._multiplicities, like._placing
 
     @cached_property
     def map(self) -> Map:

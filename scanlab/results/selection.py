@@ -82,6 +82,13 @@ class Selection:
             raise self.nothing()
         return passing
 
+    def narrowed(self, column: str, values: list[Any]) -> "Selection":
+        """The values are among those that it lets pass."""
+        return Selection(self.columns, self._where | {column: values}, self.over)
+
+    def afresh(self) -> "Selection":
+        return Selection(self.columns, self._where, self.over)
+
     def nothing(self) -> InputError:
         asked = " and ".join(f"{name} = {value}" for name, value in self._where.items())
         return InputError(f"where: no row has {asked}.")

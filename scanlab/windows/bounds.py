@@ -19,6 +19,7 @@ class Bounds:
     max_regions: int | None = None
     share_of: str = "population"
     as_satscan: bool = False  # equidistant places enter one at a time, and ellipses start from east
+    exact: bool = False  # distances that differ only by rounding are unequal
     repeats: bool = False  # a zone is listed under each centre that gives it
 
     def people(self, map: Map) -> Floats:
@@ -48,7 +49,7 @@ class Reach:
 
     def __init__(self, map: Map, bounds: Bounds) -> None:
         self._people = bounds.people(map)
-        self._distances = Distances(map)
+        self._distances = Distances(map, exact=bounds.exact)
         self._most_people = bounds.most_people(self._people)
         self._most_regions = bounds.max_regions or len(map)
         radius = math.inf if bounds.max_radius is None else bounds.max_radius

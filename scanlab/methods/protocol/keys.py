@@ -91,11 +91,13 @@ class WindowKeys(BoundKeys):
     angles: Annotated[tuple[_Angles, ...] | None, OneValue] = None  # how many, for each shape
     # In place of a window.
     zones: Annotated[str | tuple[Several[RegionId], ...] | None, file_unless(), OneValue] = None
+    distances: Literal["tolerant", "exact"] = "tolerant"  # of rounding
     direction: Literal["high", "low", "both"] = "high"
     min_cases: Whole = 0
 
     secondary: Literal["standard", "remove", "replace", "refit", "gini"] = "standard"
     buffer: Whole = 0
+    replacement: Literal["expected", "rounded-down"] = "expected"
     nested_replicates: Annotated[Count, Field(le=1_000_000)] | None = None
     nested_alpha: Annotated[Number, Field(gt=0, le=1)] | None = None
 
@@ -113,6 +115,10 @@ class WindowKeys(BoundKeys):
         for key in sorted(given & {"nested_replicates", "nested_alpha"}):
             if self.secondary == "standard":
                 raise ValueError(f"{key} does not apply to secondary = 'standard'.")
+        if "replacement" in given and self.secondary != "replace":
+            raise ValueError("replacement applies only to secondary = 'replace'.")
+        if "distances" in given and (self.as_satscan or not self.has_circles):
+            raise ValueError("distances applies only to circles under scanlab's own conventions.")
         if self.buffer and self.secondary in ("refit", "gini"):
             raise ValueError(
                 f"buffer does not apply to secondary = {self.secondary!r}, which removes nothing."
@@ -158,7 +164,12 @@ class WindowKeys(BoundKeys):
     def bounds(self) -> Bounds:
         given = {key: bound for key in _BOUNDS if (bound := getattr(self, key)) is not None}
         usual = {"max_share": 0.5} if self.has_window else {}
-        return Bounds(share_of=self.share_of, as_satscan=self.as_satscan, **(given or usual))
+        return Bounds(
+            share_of=self.share_of,
+            as_satscan=self.as_satscan,
+            exact=self.distances == "exact",
+            **(given or usual),
+        )
 
     @property
     def definition(self) -> dict[str, Any]:

@@ -25,3 +25,7 @@ def dimension_sizes(regions: int, ranks: int) -> dict[str, int]:
 
 def packed(members: Bools) -> Ints:
     return np.packbits(members, axis=-1)
+
+
+def unpacked(members: Array, regions: int) -> Bools:
+    return np.unpackbits(members, axis=-1, count=regions).view(bool)

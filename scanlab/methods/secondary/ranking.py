@@ -101,7 +101,9 @@ class Ranker:
             p_value = self._p_value(null, cluster.statistic)
             yield Finding(cluster, method, counts, p_value, null.name if null else 0)
             rule, taken = self._options.secondary, self._with_buffer(cluster)
-            counts, baseline = adjust(rule, counts, method.setting.baseline, cluster, taken)
+            counts, baseline = adjust(
+                rule, counts, method.setting.baseline, cluster, taken, self._options.replacement
+            )
             if rule == "remove":
                 removed = removed | taken
             if not counts.any():

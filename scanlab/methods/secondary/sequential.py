@@ -27,7 +27,12 @@ def fitted_risk(cluster: Cluster, counts: Array, baseline: Floats) -> Floats:
 
 
 def adjust(
-    rule: str, counts: Array, baseline: Floats, cluster: Cluster, taken: Bools
+    rule: str,
+    counts: Array,
+    baseline: Floats,
+    cluster: Cluster,
+    taken: Bools,
+    replacement: str = "expected",
 ) -> tuple[Floats, Floats]:
     """The counts and the baseline for the next test. `taken` is the cluster with its buffer."""
     if rule == "refit":
@@ -35,8 +40,10 @@ def adjust(
     rest = np.where(taken, 0.0, baseline)
     if rule == "remove" or not rest.any():
         return np.where(taken, 0.0, counts), rest
-    rate_outside = math.fsum(counts[~taken]) / math.fsum(rest)
-    return np.where(taken, baseline * rate_outside, counts), baseline
+    expected = baseline * (math.fsum(counts[~taken]) / math.fsum(rest))
+    if replacement == "rounded-down":
+        expected = np.floor(expected + 1e-9)  # lest a whole number be a hair too low
+    return np.where(taken, expected, counts), baseline
 
 
 class Adjuster:

@@ -78,6 +78,19 @@ class Glass(Scan):
         location, scale = gumbel.fit(mean, deviation)
         return Adjustment(location, np.maximum(scale, _LEAST_SCALE), chi_square=False)
 
+    def refits(self, weights: Floats) -> Floats:
+        """[2, resample, step] μ and β, with each calibration replicate taken so many times."""
+        size = weights.shape[1]
+        found = np.empty((2, len(weights), self.setting.zones.region.size), np.float32)
+        for steps, values in self.local_statistics():
+            middle = values.mean(axis=1)
+            centred = values.T - middle
+            mean, square = weights @ centred / size, weights @ centred**2 / size
+            deviation = np.sqrt(np.maximum(square - mean**2, 0) * size / (size - 1))
+            location, scale = gumbel.fit(middle + mean, deviation)
+            found[:, :, steps] = location, np.maximum(scale, _LEAST_SCALE)
+        return np.asarray(found)
+
     @property
     def origin(self) -> float:
         return -2.0

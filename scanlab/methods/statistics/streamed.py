@@ -36,7 +36,7 @@ class StreamedScan(Scan):
     @classmethod
     def prepare(cls, map: Map, options: Any) -> dict[str, Array]:
         """Only the rough number of circles; or nothing, if they had better be listed."""
-        if not options.has_circles or 2 * len(map) ** 2 <= MOST_LISTED:
+        if not options.has_circles or options.bounds.exact or 2 * len(map) ** 2 <= MOST_LISTED:
             return {}
         circles = listed = estimated_circles(map, Reach(map, options.bounds))
         if options.secondary == "remove" and options.bounds.max_share is not None:

@@ -13,6 +13,7 @@ from scanlab.measures.measure import TRIAL, tabulated
 from scanlab.measures.scores import REJECTING
 from scanlab.results import estimation, trial_rows
 from scanlab.results.blocks import by_method
+from scanlab.results.calibration_error import with_calibration_error
 from scanlab.results.evidence import Evidence
 from scanlab.results.quantities import Mean
 from scanlab.results.selection import Selection
@@ -31,8 +32,11 @@ class PowerKeys(Table):
 
 
 def _power(evidence: Evidence, selection: Selection, entries: Ints) -> pd.DataFrame:
-    entries, labels = trial_rows.selected(evidence, selection, entries)
-    return estimation.table(evidence, selection, Mean(evidence, entries, REJECTING), labels)
+    def table(evidence: Evidence, selection: Selection) -> pd.DataFrame:
+        chosen, labels = trial_rows.selected(evidence, selection, entries)
+        return estimation.table(evidence, selection, Mean(evidence, chosen, REJECTING), labels)
+
+    return with_calibration_error(table, evidence, selection, locates=False)
 
 
 @tabulated(
@@ -40,6 +44,7 @@ def _power(evidence: Evidence, selection: Selection, entries: Ints) -> pd.DataFr
     *TRIAL,
     Keys=ErrorKeys,
     extras=("null_replicates", "power"),
+    follows_from_power=True,
 )
 def replicates_needed(
     evidence: Evidence, selection: Selection, *, target_se: float
@@ -62,6 +67,7 @@ def replicates_needed(
     *("alternative", "cases", "method", "alpha"),
     Keys=PowerKeys,
     extras=("weaker", "stronger"),
+    follows_from_power=True,
 )
 def risk_for_power(
     evidence: Evidence, selection: Selection, *, target_power: float

@@ -66,9 +66,12 @@ class ComparisonKeys(Table):
     is_mean_of_trials=True,
 )
 def comparison(
-    evidence: Evidence, selection: Selection, *, located: bool, interval: bool
+    evidence: Evidence, selection: Selection, *, located: bool, **_: bool
 ) -> pd.DataFrame:
-    """With `located`, a rejection counts only if its most likely cluster holds a true region."""
+    """With `located`, a rejection counts only if its most likely cluster holds a true region.
+
+    The interval is always given, since further errors may widen it and the test together.
+    """
     ledger = evidence.ledger
     one, other = _pairs(evidence, selection, tested(evidence))
     rivals = rows.method_frame(ledger, other).rename(columns=rows.versus_column)
@@ -76,8 +79,7 @@ def comparison(
     quantity = Difference(
         evidence, one, other, comparisons.LOCATED if located else REJECTING, located
     )
-    found = estimation.table(evidence, selection, quantity, labels)
-    return found if interval else found.drop(columns=["lower", "upper"], errors="ignore")
+    return estimation.table(evidence, selection, quantity, labels)
 
 
 def _method_pairs(methods: pd.DataFrame, selection: Selection) -> Ints:

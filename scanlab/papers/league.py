@@ -1,36 +1,43 @@
 """Writes the league table and figure of the bundled study `benchmark`.
 
-    scanlab run benchmark
-    OPENBLAS_NUM_THREADS=1 python benchmarks/league.py results/benchmark.zarr results/benchmark
-
 Each method's processor time is taken here, on the study's own data sets, and so is this machine's.
 """
 
-import argparse
+import logging
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from timing import processor
 
-import scanlab
+from scanlab import api
+from scanlab.bundled import bundled
+from scanlab.execution.resources import Resources
+from scanlab.files import write_file
 from scanlab.methods.protocol.method import Sample
-from scanlab.report.formats import FORMATS
-from scanlab.report.style import COLOURS, house_style, panels, rendered
+from scanlab.papers.pages import write_text
+from scanlab.papers.printed import Cap
+from scanlab.papers.runs import capped
+from scanlab.report.formats import as_markdown
+from scanlab.report.results import Results
+from scanlab.report.style import COLOURS, panels, rendered
 from scanlab.results.evidence import Evidence
 from scanlab.store.nodes import Nodes
+
+log = logging.getLogger(__name__)
 
 SETS = ["alternative", "datasets"]
 _SECONDS_A_SET = 0.1
 _PAGE = """\
 # Every method on the public benchmark
 
-The single hot spots of Kulldorff, Tango & Park (2003) with 600 cases, as packaged by Joshua French:
-{sets} sets of 1 to 16 counties, the first {replicates:,} data sets of each, and α = {alpha:g}.
-[The study file](../../studies/benchmark.toml) has the settings. One line adds a method of yours.
+The single hot spots of Kulldorff, Tango & Park (2003) with {cases:g} cases, as packaged by Joshua
+French: {sets} sets of {least} to {most} counties,
+the first {replicates:,} data sets of each, and α = {alpha:g}.
+The bundled study `benchmark` has the settings. One line adds a method of yours.
 
 ![Power, sensitivity, PPV and time of each method](league.png)
 
@@ -39,22 +46,16 @@ The single hot spots of Kulldorff, Tango & Park (2003) with 600 cases, as packag
 - All are means over the sets. No standard error of power, sensitivity or PPV is above {mcse:.3f}.
 - Sensitivity and PPV count counties, and are 0 where a test does not reject. Cost is the number of
   missed and false counties. A global test has none of these three.
-- Time is one core's for a data set, without drawing or storing it, on a processor given as
-  {processor}.
+- Time is one thread's for a data set, without drawing or storing it, on the machine that made
+  this page.
 - The hot spots are circles, which favours the tests that look for circles.
 
-[league.csv](league.csv) has the standard errors. All this is made by:
-
-```sh
-scanlab run benchmark
-OPENBLAS_NUM_THREADS=1 python benchmarks/league.py results/benchmark.zarr results/benchmark
-```
-"""
+[league.csv](league.csv) has the standard errors."""
 
 
 def microseconds(store: str) -> dict[str, float]:
     """By method, the mean over the sets."""
-    evidence, times = Evidence(Nodes(store)), {}
+    evidence, times = Evidence(Nodes(store)), dict[str, list[float]]()
     for entry in evidence.entries(evidence.ledger.with_role("trial")):
         method, scenario = evidence.method(entry), entry.scenario
         counts = evidence.counts([entry.number], np.arange(entry.replicates))
@@ -62,14 +63,14 @@ def microseconds(store: str) -> dict[str, float]:
         rows = math.ceil(_SECONDS_A_SET / method.seconds)
         sample = Sample(counts[:rows], scenario.seed, scenario.stream, 0, scenario.cases)
         method.most_likely(sample._replace(counts=sample.counts[: max(rows // 10, 1)]))
-        started = time.process_time()
+        started = time.thread_time()
         method.most_likely(sample)
-        spent = (time.process_time() - started) / len(sample.counts)
+        spent = (time.thread_time() - started) / len(sample.counts)
         times.setdefault(entry.method.label, []).append(1e6 * spent)
     return {label: float(np.mean(each)) for label, each in times.items()}
 
 
-def league(results: scanlab.Results) -> pd.DataFrame:
+def league(results: Results) -> pd.DataFrame:
     tables = {
         "power": results.table("power", over=SETS),
         **{
@@ -109,7 +110,7 @@ def figure(frame: pd.DataFrame) -> Figure:
     return drawn
 
 
-def page(results: scanlab.Results, frame: pd.DataFrame) -> str:
+def page(results: Results, frame: pd.DataFrame) -> str:
     shown = frame[[name for name in frame if not name.endswith("_mcse")]]
     decimals = {"cost": ".1f", "microseconds": ",.0f"}
     text = {
@@ -121,30 +122,25 @@ def page(results: scanlab.Results, frame: pd.DataFrame) -> str:
     }
     order = ["power", "rural", "mixed", "urban", "sensitivity", "ppv", "cost", "µs"]
     table = pd.DataFrame({"method": frame.index} | {name: text[name] for name in order})
+    sets = [each for each in results.scenarios if each.alternative]
     return _PAGE.format(
-        sets=len(results.scenarios),
+        sets=len(sets),
+        least=min(each.true_size for each in sets),
+        most=max(each.true_size for each in sets),
+        cases=sets[0].cases,
         replicates=results.study["replicates"],
         alpha=results.alpha[0],
-        table=FORMATS["markdown"](table).replace("| ---", "| --:").replace("| --:", "| ---", 1),
+        table=as_markdown(table).replace("| ---", "| --:").replace("| --:", "| ---", 1),
         mcse=math.ceil(1000 * frame[["power_mcse", "sensitivity_mcse", "ppv_mcse"]].max().max())
         / 1000,
-        processor=processor(),
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("store")
-    parser.add_argument("folder", type=Path)
-    arguments = parser.parse_args()
-    results, folder = scanlab.open(arguments.store), arguments.folder
+def write(folder: Path, caps: Sequence[Cap], stores: str, resources: Resources) -> None:
+    log.info("benchmark")
+    study = capped(bundled("studies")["benchmark"], caps)
+    results = api.run_with(study, f"{stores}/benchmark.zarr", resources)
     frame = league(results)
-    folder.mkdir(parents=True, exist_ok=True)
-    frame.to_csv(folder / "league.csv", float_format="%.5g")
-    (folder / "README.md").write_text(page(results, frame), "utf-8")
-    with house_style():
-        (folder / "league.png").write_bytes(rendered(figure(frame), "png"))
-
-
-if __name__ == "__main__":
-    main()
+    write_text(folder / "league.csv", frame.to_csv(float_format="%.5g").rstrip())
+    write_text(folder / "README.md", page(results, frame))
+    write_file(folder / "league.png", rendered(figure(frame), "png"), replace=True)
