@@ -80,12 +80,13 @@ def _beside_the_exact_null(runs: Runs) -> list[Listing | str]:
             ours = _attained(runs, row, alpha)
             if math.isnan(ours.value + ours.mcse):
                 continue
+            own_error = max(ours.mcse, math.sqrt(level / ours.replicates))  # if none exceeded it
             exact = Estimate(level, error, printed_mcse=ours.printed_mcse)
             rows.append(
                 {"fitted to": row["fitted to"], "level": alpha, "exact": f"{level:.3g}"}
                 | {"ours": f"{ours.value:.3g}", "printed": row[alpha]}
                 | {
-                    "ours, errors off": (ours.value - level) / math.hypot(ours.mcse, error),
+                    "ours, errors off": (ours.value - level) / math.hypot(own_error, error),
                     "printed, errors off": -compare(table, row[alpha], exact).errors_apart,
                 }
             )

@@ -16,6 +16,7 @@ PAPERS = (
     "zhang-2010",
     "abrams-2010",
 )
+FEWEST_REPLICATES = 99
 Row = dict[str, str]
 
 
@@ -65,6 +66,7 @@ class Reading(Table):
 class Printed(Table):
     citation: str
     quick: Cap
+    fewest_replicates: int = FEWEST_REPLICATES
     tables: dict[str, PrintedTable]
     readings: dict[str, Reading] = Field(default_factory=dict)
 

@@ -9,13 +9,12 @@ from scanlab.execution.resources import Resources
 from scanlab.papers import gallery, league, pages, scoreboard
 from scanlab.papers.layout import LEGEND
 from scanlab.papers.pages import Reproduction
-from scanlab.papers.printed import PAPERS, Cap, load_printed
+from scanlab.papers.printed import FEWEST_REPLICATES, PAPERS, Cap, load_printed
 from scanlab.papers.readings import Tried, explained
 from scanlab.papers.runs import Runs, studies_of
 from scanlab.papers.verdicts import ComparedTable
 from scanlab.report.style import house_style
 
-FEWEST_REPLICATES = 99
 _OTHERS = {"gallery": gallery, "benchmark": league}  # which have no print to be set beside
 _QUICK = Cap(replicates=100, null=999)  # for those
 _ALL = "all"
@@ -33,8 +32,10 @@ def reproduce(
     known = [*PAPERS, *_OTHERS]
     for name in set(names) - {*known, _ALL}:
         raise InputError(f"{name!r} is not a paper. {suggest(name, [*known, _ALL])}")
-    if most is not None and most < FEWEST_REPLICATES:
-        raise InputError(f"max-replicates should be at least {FEWEST_REPLICATES}, not {most}.")
+    chosen = known if _ALL in names else list(dict.fromkeys(names or PAPERS))
+    needs = [load_printed(name).fewest_replicates for name in chosen if name in PAPERS]
+    if most is not None and most < (fewest := max(needs, default=FEWEST_REPLICATES)):
+        raise InputError(f"max-replicates should be at least {fewest}, not {most}.")
     _refuse_to_overwrite(out)
     limit = [] if most is None else ["--max-replicates", str(most)]
     command = " ".join(["scanlab reproduce", *names, "--scale", scale, *limit])
@@ -47,7 +48,7 @@ def reproduce(
 
     done = []
     with house_style(), scoreboard.accounted(command, out), resources.kept() as kept:
-        for name in known if _ALL in names else dict.fromkeys(names or PAPERS):
+        for name in chosen:
             if name in _OTHERS:
                 _OTHERS[name].write(out / name, caps(_QUICK), stores, kept)
                 continue

@@ -12,7 +12,7 @@ from tests import reference
 from tests.helpers import Z, as_sets, grid, make_method, random_map, run, small_study
 
 
-def plain_sequence(map, counts, rule, buffer, centres):
+def plain_sequence(map, counts, rule, buffer, centres, rounded):
     """(LLR, the zones that have it) for each cluster, following the clusters given."""
     counts, baseline = np.array(counts, float), map.baseline.copy()
     gone = frozenset()
@@ -39,6 +39,7 @@ def plain_sequence(map, counts, rule, buffer, centres):
             counts[taken] = baseline[taken] = 0
         elif rule == "replace" and baseline[~taken].any():
             counts[taken] = baseline[taken] * counts[~taken].sum() / baseline[~taken].sum()
+            counts[taken] = np.floor(counts[taken] + 1e-9) if rounded else counts[taken]
         elif rule == "refit":
             for part in (taken, ~taken):
                 baseline[part] *= counts[part].sum() / baseline[part].sum()
@@ -54,6 +55,7 @@ def plain_sequence(map, counts, rule, buffer, centres):
         ("remove", 2),
         ("replace", 0),
         ("replace", 1),
+        ("replace rounded-down", 1),
         ("refit", 0),
     ],
 )
@@ -61,12 +63,14 @@ def test_each_rule_follows_its_definition(rule, buffer, seed):
     rng = np.random.default_rng([3, seed])
     map = random_map(rng, 16)
     counts = rng.poisson(200 * map.baseline / map.baseline.sum() * np.exp(rng.normal(0, 0.5, 16)))
+    rule, _, rounded = rule.partition(" ")
     nested = {} if rule == "standard" else {"nested_replicates": 19}
+    nested |= {"replacement": rounded} if rounded else {}
     method = make_method(map, secondary=rule, buffer=buffer, max_clusters=3, **nested)
     found = [each.cluster for each in Ranker(method).findings(counts, 0)]
     zones = as_sets([cluster.members for cluster in found])
     chosen = [(zone, cluster.centre) for zone, cluster in zip(zones, found, strict=True)]
-    expected = plain_sequence(map, counts, rule, buffer, [*chosen, (None, None)])
+    expected = plain_sequence(map, counts, rule, buffer, [*chosen, (None, None)], rounded)
     for cluster, zone in zip(found, zones, strict=True):
         llr, best = next(expected)
         assert cluster.statistic == pytest.approx(llr, abs=1e-9)

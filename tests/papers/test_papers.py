@@ -6,9 +6,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import scanlab
 from scanlab.bundled import bundled
-from scanlab.papers.printed import PAPERS, PrintedTable
-from scanlab.papers.verdicts import Estimate, compare
+from scanlab.maps.catalogue import downloads
+from scanlab.papers.printed import PAPERS, PrintedTable, load_printed
+from scanlab.papers.public_sets import with_sets_at_hand
+from scanlab.papers.verdicts import VERDICTS, Estimate, compare
 from tests.helpers import Z, skip_without
 
 # Cells that a tiny run is held to: (table, row, columns).
@@ -22,6 +25,19 @@ HELD = {
     ],
     "abrams-2010": [("table-2", 3, ["0.01", "0.05"])],
 }
+
+
+@pytest.fixture
+def offline(monkeypatch):
+    """The downloads that were asked for, all in vain."""
+    asked = []
+
+    def refuse(file, _):
+        asked.append(file.name)
+        raise scanlab.InputError("no network")
+
+    monkeypatch.setattr(downloads, "_download", refuse)
+    return asked
 
 
 def table(**keys):
@@ -48,7 +64,9 @@ def test_exact_values_are_held_to_the_rounding_and_a_count_of_none_has_an_error(
     assert compare(table(not_comparable="why"), "1", Estimate(1)).verdict == "not comparable"
 
 
-@pytest.mark.parametrize("arguments", [["zang-2010"], ["--out", "."], ["--max-replicates", 5]])
+@pytest.mark.parametrize(
+    "arguments", [["zang-2010"], ["--out", "."], ["--max-replicates", 5], ["--max-replicates", 99]]
+)
 def test_bad_arguments_are_refused_and_a_readme_is_kept(cli, arguments):
     Path("README.md").write_text("mine")
     assert cli("reproduce", *arguments)[0] == 2
@@ -57,7 +75,9 @@ def test_bad_arguments_are_refused_and_a_readme_is_kept(cli, arguments):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
-def test_a_tiny_reproduction_runs_every_study_and_agrees_with_the_print(cli, client, paper):
+def test_a_tiny_reproduction_runs_every_study_and_agrees_with_the_print(
+    cli, client, paper, offline
+):
     skip_without("northeast", "new-york", "wisconsin")
     most = 2000 if paper == "abrams-2010" else 99
     code, out, _ = cli(
@@ -66,7 +86,13 @@ def test_a_tiny_reproduction_runs_every_study_and_agrees_with_the_print(cli, cli
     assert code == 0
     folder = Path("results/papers-quick")
     studies = [name for name in bundled("studies") if name.startswith(f"{paper}/")]
-    assert len(list(folder.glob("stores/*.zarr"))) == len(studies)
+    # Where the public sets of two clusters are not at hand, their study is left out.
+    assert len(offline) <= 1
+    assert len(studies) - len(offline) <= len(list(folder.glob("stores/*.zarr"))) <= len(studies)
+    page = (folder / paper / "README.md").read_text()
+    assert ("not at hand" in page) == bool(offline)
+    assert all(f"The reading {name}:" in page for name in load_printed(paper).readings)
+    assert "explained" in pd.read_csv(folder / paper / "scores.csv")
     assert paper in (folder / "README.md").read_text()
     assert (
         (folder / f"{paper}.html").read_text().count("<img")
@@ -82,3 +108,23 @@ def test_a_tiny_reproduction_runs_every_study_and_agrees_with_the_print(cli, cli
                 < Z * cells[f"{column} se"]
             )
             assert str(cells[f"{column} printed"]) in out
+
+
+@pytest.mark.long
+def test_the_gallery_and_the_benchmark_join_the_scoreboard(cli, client, offline):
+    skip_without("northeast")
+    names = ["gallery"]
+    if with_sets_at_hand(scanlab.Study.from_file("benchmark"), download=False)[1] == []:
+        names.append("benchmark")
+    assert cli("reproduce", *names, "--scheduler", client.scheduler.address)[0] == 0
+    folder = Path("results/papers-quick")
+    assert pd.read_csv(folder / "gallery" / "clinal.csv").estimate.max() > 0.9
+    assert all(f"{name}/README.md" in (folder / "README.md").read_text() for name in names)
+
+
+def test_the_readme_has_the_scoreboards_counts():
+    root = Path(__file__).parents[2]
+    scores = pd.concat(map(pd.read_csv, root.glob("results/*/scores.csv")))
+    said = " ".join((root / "README.md").read_text("utf-8").split())
+    agree, explained, differ, rest = scores[list(VERDICTS)].sum()
+    assert f"{agree} agree, {explained} are explained, {differ} differ, and {rest} rest" in said

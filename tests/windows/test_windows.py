@@ -6,7 +6,7 @@ import scanlab
 from scanlab.windows.bounds import Bounds
 from scanlab.windows.registry import list_zones
 from tests import reference
-from tests.helpers import grid, random_map, zone_sets
+from tests.helpers import as_sets, grid, make_method, random_map, small_study, zone_sets
 
 
 def random_bounds(rng):
@@ -69,3 +69,31 @@ def test_islands_and_oversized_regions_are_noted(caplog):
     assert set(zone_sets(zones)) == {frozenset({1}), frozenset({2})}
     assert "alone: 'isle'" in caplog.text
     assert "in no zone: 'big'" in caplog.text
+
+
+def test_exact_distances_let_rounding_break_a_tie():
+    """As floats, 0.3 - 0.2 is less than 0.2 - 0.1."""
+    x = np.array([0.09, 0.1, 0.2, 0.3, 0.31])
+    map = scanlab.Map(ids=tuple("abcde"), x=x, y=np.zeros(5), population=np.ones(5))
+    usual, exact = (
+        set(as_sets(zones.members(np.flatnonzero(zones.is_zone))))
+        for zones in (
+            make_method(map, max_regions=2, **keys).setting.zones
+            for keys in ({}, {"distances": "exact"})
+        )
+    )
+    assert exact - usual == {frozenset({2, 3})}
+    assert usual < exact
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"distances": "exact", "window": "elliptic"},
+        {"distances": "exact", "conventions": "satscan"},
+        {"replacement": "rounded-down", "secondary": "remove"},
+    ],
+)
+def test_a_key_that_would_do_nothing_is_refused(keys):
+    with pytest.raises(scanlab.InputError, match=f"{next(iter(keys))} applies only"):
+        small_study(methods={"m": keys})
