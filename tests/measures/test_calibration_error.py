@@ -19,7 +19,7 @@ from tests.helpers import grid, run_here
 PEOPLE = np.random.default_rng(0).lognormal(6, 0.5, 25).round()
 CASES = np.random.default_rng(1).multinomial(200, PEOPLE / PEOPLE.sum()) + 7 * (np.arange(25) == 7)
 MAP = replace(grid(5, 5), population=PEOPLE, cases=CASES.astype(float))
-GLASS = {"statistic": "glass", "max_regions": 4, "calibration_replicates": 100}
+GLASS = {"statistic": "glass", "max_regions": 5, "calibration_replicates": 100}
 RARE = 1e-3  # the chance that one check fails by bad luck
 
 
@@ -30,8 +30,8 @@ def study(seed=0, **changes):
         "map": MAP,
         "cases": {"total": 200},
         "null": {"replicates": 3999},
-        "alternatives": {"hot": {"centre": MAP.ids[7], "size": 3, "relative_risk": [1.6, 2.2]}},
-        "methods": {"glass": GLASS, "scan": {"max_regions": 4}},
+        "alternatives": {"hot": {"centre": MAP.ids[7], "size": 5, "relative_risk": [1.6, 2.2]}},
+        "methods": {"glass": GLASS, "scan": {"max_regions": 5}},
     }
     return scanlab.Study(**keys | changes)
 
@@ -63,7 +63,6 @@ def test_errors_hold_their_level_over_independent_studies(tmp_path, monkeypatch,
     by_measure = rows.groupby(level=0)
     ratio = by_measure.estimate.var() / (rows.mcse**2).groupby(level=0).mean()
     misses = abs(rows.estimate - by_measure.estimate.transform("mean")) > 1.96 * rows.mcse
-    print(np.sqrt(ratio), misses.groupby(level=0).sum())
     least, most = chi2.ppf([RARE, 1 - RARE], studies - 1) / (studies - 1)
     # The errors are widened, and count some of the trials' twice: by up to a quarter in all.
     assert ratio.between(least / 1.25**2, most).all(), ratio
@@ -92,7 +91,7 @@ def test_the_error_of_power_is_its_spread_over_studies_and_would_not_be_without(
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    methods = {"glass": GLASS, "two": GLASS | {"max_clusters": 2}, "scan": {"max_regions": 4}}
+    methods = {"glass": GLASS, "two": GLASS | {"max_clusters": 2}, "scan": {"max_regions": 5}}
     small = study(methods=methods, replicates=40, null={"replicates": 199})
     return run_here(small, tmp_path_factory.mktemp("glass") / "s.zarr")
 
