@@ -71,6 +71,11 @@ def test_the_gallery_shows_the_bundled_studies_and_they_are_short():
     assert names == {name for name in bundled("studies") if name.startswith("gallery/")}
 
 
+def test_the_readme_shows_the_study_of_its_power_map():
+    (shown,) = [text for language, _, text in blocks(ROOT / "README.md") if language == "toml"]
+    assert bundled("studies")["gallery/power-map"].read_text("utf-8").endswith(shown)
+
+
 @pytest.mark.slow
 def test_the_gallery_runs(client, tmp_path, monkeypatch):
     skip_without_r()

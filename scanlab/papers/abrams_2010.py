@@ -14,6 +14,7 @@ from scanlab.report import fit_figures
 from scanlab.report.page import Listing, Picture
 
 _FITS = 1000
+_FEW_EXCEEDANCES = 100
 _STAND_IN = "The paper's ZIP code centroids are not public: ours are from the 1990 Gazetteer."
 
 
@@ -115,7 +116,10 @@ def _attained(runs: Runs, row: Row, alpha: str) -> Estimate:
     of_one_fit = rows.deviation.item() ** 2
     of_null = max(ours.mcse**2 - of_one_fit / rows.fits.item(), 0)
     scale = ours.replicates / runs.printed.tables["table-2"].replicates
+    # A short null may never exceed a critical value, and then shows no error.
+    is_short = float(alpha) * ours.replicates < _FEW_EXCEEDANCES
     return ours._replace(
+        mcse=max(ours.mcse, is_short * math.sqrt(float(row[alpha]) / ours.replicates)),
         printed_mcse=math.sqrt(of_one_fit / _FITS + of_null * scale),
         not_comparable=_STAND_IN if row["setting"] == "zip-codes" else None,
     )
