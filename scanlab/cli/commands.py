@@ -184,7 +184,8 @@ def report(
 def export(
     store: Store,
     alternative: Annotated[
-        str | None, Option(help="By default the null; `null` for the trials with no cluster.")
+        str | None,
+        Option(help="Or `null`, for trials with no cluster. By default the critical values' data."),
     ] = None,
     relative_risk: Annotated[float | None, Option(help="If there are several.")] = None,
     cases: Annotated[float | None, Option(help="If there are several.")] = None,

@@ -10,8 +10,10 @@ from scanlab.arrays import Floats, Ints
 from scanlab.errors import InputError
 
 
-def replicates_needed(power: pd.DataFrame, null_replicates: Ints, target_se: float) -> pd.DataFrame:
-    """Both kinds of replicate are multiplied by the factor that brings the error to the target."""
+def replicates_needed(
+    power: pd.DataFrame, null_replicates: Ints, calibration_replicates: Ints, target_se: float
+) -> pd.DataFrame:
+    """All kinds of replicate are multiplied by the factor that brings the error to the target."""
     if not 0 < target_se < 1:
         raise InputError(f"target_se should be between 0 and 1, not {target_se:g}.")
     trials = power.replicates.where(power.replicates > 0)
@@ -19,6 +21,9 @@ def replicates_needed(power: pd.DataFrame, null_replicates: Ints, target_se: flo
     moderated = (power.estimate * trials + 1) / (trials + 2)
     variance = np.maximum(power.mcse**2, moderated * (1 - moderated) / trials)
     factor = variance / target_se**2
+    if calibration_replicates.any():
+        enough = np.maximum(np.ceil(factor * calibration_replicates), calibration_replicates)
+        power = power.assign(calibration_replicates=enough)
     return power.assign(
         estimate=np.ceil((factor * trials).round(6)),
         mcse=math.nan,  # a rough figure, since the pilot's error is itself estimated

@@ -125,8 +125,9 @@ def outcome(reading: Tried, stated: Sequence[ComparedTable]) -> str:
     elif pairs:
         near = [sum(cell.is_near for cell in side) for side in zip(*pairs, strict=True)]
         said.append(
-            f"None of the {len(pairs)} values that it touches is comparable. Within {MOST_ERRORS} "
-            f"errors of the print are {near[0]} as stated, and {near[1]} under it."
+            f"None of the {len(pairs)} values that it touches is comparable, so it explains none. "
+            f"Of those values {near[0]} lie within {MOST_ERRORS} errors of the print as stated, "
+            f"and {near[1]} under the reading."
         )
     return " ".join(said)
 

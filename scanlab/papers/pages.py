@@ -45,15 +45,16 @@ class Reproduction:
                 f" Under the reading {name} it {'holds' if still else 'does not hold'}."
                 for name, still in under.items()
             )
+        for reading in self.readings:
+            outcome = layout.outcome(reading, self.tables)
+            yield f"The reading {reading.name}: {reading.says} {outcome}"
         for compared in self.tables:
             yield Listing(layout.for_reading(compared), compared.table.title)
             yield from layout.remarks(compared)
         for reading in self.readings:
-            said = f"{reading.says} {layout.outcome(reading, self.tables)}"
             for compared in reading.tables:
                 caption = f"Under the reading {reading.name}. {compared.table.title}"
                 yield Listing(layout.for_reading(compared), caption)
-            yield f"The reading {reading.name}: {said}"
         yield from self.exhibits.checks
         yield from self.exhibits.pictures
 
@@ -64,13 +65,12 @@ def write_text(path: Path, text: str) -> None:
 
 def write_folder(reproduction: Reproduction, out: Path) -> None:
     folder, section = out / reproduction.paper, reproduction.section
-    for compared in reproduction.tables:
-        write_text(folder / f"{compared.name}.csv", as_csv(layout.in_full(compared)))
-        write_text(folder / f"{compared.name}.tex", as_latex(layout.for_reading(compared)))
+    tables = {each.name: each for each in reproduction.tables}
     for reading in reproduction.readings:
-        for compared in reading.tables:
-            path = folder / f"{compared.name}-{reading.name}.csv"
-            write_text(path, as_csv(layout.in_full(compared)))
+        tables |= {f"{each.name}-{reading.name}": each for each in reading.tables}
+    for name, compared in tables.items():
+        write_text(folder / f"{name}.csv", as_csv(layout.in_full(compared)))
+        write_text(folder / f"{name}.tex", as_latex(layout.for_reading(compared)))
     write_text(folder / SCORES, as_csv(layout.scores(reproduction.tables)))
     write_text(folder / DIFFERENCES, as_csv(layout.differences(reproduction.tables)))
     if reproduction.readings:

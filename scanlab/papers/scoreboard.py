@@ -76,10 +76,12 @@ def _papers(out: Path, scores: pd.DataFrame) -> list[str]:
     total = ", ".join(f"{verdict}: {scores[verdict].sum()}" for verdict in VERDICTS)
     links = ", ".join(f"[{paper}]({paper}/README.md)" for paper in scores.paper.unique())
     tried = _gathered(out, READINGS)
+    tried = tried[tried["comparable values"] != "0"] if len(tried) else tried
     return [
         f"Printed values by verdict. **{total.capitalize()}.**",
         verdicts.RULE,
         f"Tables, figures and the reasons for differences: {links}.",
+        "A table with no replicates is computed, not simulated.",
         as_markdown(scores),
         *(["## Readings", readings.RULE, as_markdown(tried)] if len(tried) else []),
         *_what_differs(out, scores),

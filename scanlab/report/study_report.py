@@ -214,7 +214,7 @@ class _Report:
         where, note = self._by_first_methods(100)
         caption = (
             f"Differences in {what} on the same data sets. The interval and the p-value include "
-            f"the critical values' error.{note}"
+            f"the error of the critical values, and of any calibration.{note}"
         )
         rows_each = math.comb(len(self._methods), 2) * len(self._results.alpha)
         columns = {"Difference": Column("comparison", {"interval": True})}

@@ -102,7 +102,10 @@ class Evidence:
     def multiplicity(self, entry: Entry) -> Floats | None:
         """[region] how many of its method's zones hold the region, where they can be counted."""
         if (key := entry.method.key) not in self._multiplicities and self.has_zones(key):
-            self._multiplicities[key] = self.method(entry).multiplicity()
+            if entry.series.calibrated_at is None:
+                self._multiplicities[key] = self.method(entry).multiplicity()
+            else:  # the method cannot be made before its calibration is finished
+                self._multiplicities[key] = self.zones(key).coverage(self.zones(key).is_zone)
         return self._multiplicities.get(key)
 
     def source(self, scenario: Scenario) -> Generator:
@@ -236,5 +239,5 @@ class Evidence:
             yield
         except Damaged as error:
             raise UnfinishedError(
-                f"{self.nodes.location}: {error}. Run the study again to restore it."
+                f"{self.nodes.location}: {error}. Run the study again to complete it."
             ) from None

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-_OPTIONAL = ["lower", "upper", "averaged"]  # columns that only some options add
+_OPTIONAL = ["lower", "upper", "averaged", "calibration_replicates"]  # not always there
 
 
 class Measurements(Holdings):

@@ -14,8 +14,9 @@ from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
 
 PROVISIONAL = (
-    "Critical values are interpolated between totals, which breaks a test's level if its statistic "
-    "is discrete. Run the study again: that checks each statistic, and adds any nulls it needs."
+    "Some nulls may be lacking. Trials from your own generator wait for theirs. Where the total "
+    "varies, critical values are interpolated between totals, which breaks a test's level if its "
+    "statistic is discrete. Run the study again: that adds any nulls that are needed."
 )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -146,3 +147,24 @@ def test_a_comparisons_interval_and_test_widen_together(results):
     ]
     assert (rows.p_value >= np.array(normal) - 1e-6).all()
     assert "upper" not in results.table("comparison")
+
+
+def test_a_plan_enlarges_the_calibration_as_it_does_the_trials(results):
+    plan = results.table("replicates-needed", target_se=0.01).set_index("method")
+    glass = plan.loc["glass"]
+    assert (glass.calibration_replicates / 100).tolist() == pytest.approx(glass.estimate / 40, 0.01)
+    assert (plan.calibration_replicates["scan"] == 0).all()
+    assert "calibration_replicates" in results.replicates_needed(0.01)
+
+
+def test_a_store_with_an_unfinished_calibration_gives_the_other_methods(tmp_path):
+    small = study(replicates=20, null={"replicates": 99})
+    store = Path(run_here(small, tmp_path / "s.zarr").store)
+    ledger = Evidence(Nodes(str(store))).ledger
+    for series in ledger.series:
+        if ledger.methods[series.method].name == "glass":
+            for chunks in (store / series.group).glob("*/c.*"):
+                chunks.unlink()
+    rows = scanlab.open(store).table("detection-map")
+    assert rows.estimate.notna().groupby(rows.method).mean().to_dict() == {"glass": 0, "scan": 1}
+    assert "unfinished" in scanlab.open(store).report().read_text()

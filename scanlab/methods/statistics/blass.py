@@ -1,6 +1,6 @@
-"""BLASS, the Bonferroni locally adjusted scan: the largest −log(N M p) of any zone.
+"""BLASS, the Bonferroni locally adjusted scan: the largest −log(n M p) of any zone.
 
-N is the number of regions and p the zone's nominal χ² p-value. If each zone were given to one
+Here n is the number of regions and p the zone's nominal χ² p-value. If each zone were given to one
 of its regions at random, M would be the expected number of zones in this zone's group.
 Gangnon (2012), Biometrics 68:174–182, section 5.1.
 """

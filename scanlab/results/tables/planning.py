@@ -59,7 +59,13 @@ def replicates_needed(
             block.nulls.list_of
         ]
     power = _power(evidence, selection, entries)
-    return planning.replicates_needed(power, nulls.repeat(len(evidence.alphas)), target_se)
+    ledger, levels = evidence.ledger, len(evidence.alphas)
+    calibrations = [ledger.calibration_of(series) for series in ledger.series]
+    fitted_to = np.array([each.replicates if each else 0 for each in calibrations])
+    fitted_to = fitted_to[ledger.entries["series"][entries]]
+    return planning.replicates_needed(
+        power, nulls.repeat(levels), fitted_to.repeat(levels), target_se
+    )
 
 
 @tabulated(
