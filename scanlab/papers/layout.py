@@ -101,22 +101,33 @@ def remarks(compared: ComparedTable) -> list[str]:
     return [" ".join([said, *reasons]), *table.notes]
 
 
-def outcome(reading: Tried, stated: Sequence[ComparedTable]) -> str:
-    """Whether a reading counts, and what it explains."""
-    said, as_stated = [], {each.name: each.cells for each in stated}
-    pairs = [
+def _beside_the_stated(
+    reading: Tried, stated: Sequence[ComparedTable]
+) -> list[tuple[Comparison, Comparison]]:
+    """Each value that it touches: as stated, and under it."""
+    as_stated = {each.name: each.cells for each in stated}
+    return [
         (as_stated[each.name][at], cell)
         for each in reading.tables
         for at, cell in each.cells.items()
     ]
+
+
+def _differing_as_stated(reading: Tried, stated: Sequence[ComparedTable]) -> int:
+    pairs = _beside_the_stated(reading, stated)
+    return sum(not own.is_near for own, cell in pairs if not cell.not_comparable)
+
+
+def outcome(reading: Tried, stated: Sequence[ComparedTable]) -> str:
+    """Whether a reading counts, and what it explains."""
+    said, pairs = [], _beside_the_stated(reading, stated)
     if reading.lacking:
         said.append(
             f"It was not run on {', '.join(reading.lacking)}, which are not at hand: "
             "`scanlab fetch benchmark` brings them."
         )
     if touched := reading.comparable:
-        before = sum(not own.is_near for own, cell in pairs if not cell.not_comparable)
-        explains = _explained_by(reading, stated)
+        before, explains = _differing_as_stated(reading, stated), _explained_by(reading, stated)
         said += [
             f"Of the {touched} values that it touches, {before} differ as stated and "
             f"{reading.differing} under it, where chance allows {allowed_by_chance(touched)}.",
@@ -155,6 +166,7 @@ def reading_scores(readings: Iterable[Tried], stated: Sequence[ComparedTable]) -
         {
             "reading": each.name,
             "comparable values": each.comparable,
+            "differ as stated": _differing_as_stated(each, stated),
             "differ under it": each.differing,
             "chance allows": allowed_by_chance(each.comparable),
             "explains": _explained_by(each, stated),

@@ -86,8 +86,8 @@ def test_a_tiny_reproduction_runs_every_study_and_agrees_with_the_print(
     assert code == 0
     folder = Path("results/papers-quick")
     studies = [name for name in bundled("studies") if name.startswith(f"{paper}/")]
-    # Where the public sets of two clusters are not at hand, their study is left out.
-    assert len(offline) <= 1
+    # A reading gives up after one failed download, and leaves out a study that has no set at hand.
+    assert len(offline) <= sum("public" in name for name in load_printed(paper).readings)
     assert len(studies) - len(offline) <= len(list(folder.glob("stores/*.zarr"))) <= len(studies)
     page = (folder / paper / "README.md").read_text()
     assert ("not at hand" in page) == bool(offline)
