@@ -26,6 +26,7 @@ from scanlab.schema import Count
 
 _LEAST_SCALE = 1e-3  # with very few cases a local scan statistic may never vary
 _VALUES_AT_ONCE = 1 << 16
+_VALUES_IN_A_PRODUCT = 1 << 21  # on a busy machine, BLAS's threads are slow to start each one
 
 
 class GlassKeys(WindowKeys):
@@ -58,13 +59,13 @@ class Glass(Scan):
         maxima = [zones.largest_through(self.setting.llrs(counts)) for counts in sample.counts]
         return {"local_maximum": np.maximum(maxima, 0)}
 
-    def local_statistics(self) -> Iterator[tuple[slice, Floats]]:
+    def local_statistics(self, at_once: int = _VALUES_AT_ONCE) -> Iterator[tuple[slice, Floats]]:
         """Blocks of steps, with their local scan statistics as [step, calibration replicate]."""
         zones = self.setting.zones
         by_region = np.ascontiguousarray(self.setting.calibration["local_maximum"].T)
         replicates = by_region.shape[1]
         path = np.zeros((int(zones.size.max()) + 1, replicates))
-        block = max(_VALUES_AT_ONCE // replicates, 1)
+        block = max(at_once // replicates, 1)
         for first in range(0, zones.region.size, block):
             values = np.empty((min(block, zones.region.size - first), replicates))
             maxima_over_members(zones.tree, by_region, first, path, values)
@@ -82,7 +83,7 @@ class Glass(Scan):
         """[2, resample, step] μ and β, with each calibration replicate taken so many times."""
         size = weights.shape[1]
         found = np.empty((2, len(weights), self.setting.zones.region.size), np.float32)
-        for steps, values in self.local_statistics():
+        for steps, values in self.local_statistics(_VALUES_IN_A_PRODUCT):
             middle = values.mean(axis=1)
             centred = values.T - middle
             mean, square = weights @ centred / size, weights @ centred**2 / size

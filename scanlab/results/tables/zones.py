@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pydantic import Field
 from scanlab.arrays import Floats, Ints
 from scanlab.errors import InputError
 from scanlab.maps.distances import Distances
+from scanlab.maps.map import Map
 from scanlab.measures import gumbel_fit as fits
 from scanlab.measures.cluster_power import cluster_power as exact_power
 from scanlab.measures.measure import NULL, TRIAL, tabulated
@@ -81,6 +83,12 @@ def cluster_power(evidence: Evidence, selection: Selection) -> pd.DataFrame:
     return pd.concat([entry_frame(evidence.ledger, found.cluster.to_numpy()), found], axis=1)
 
 
+@lru_cache(1)  # GLASS's errors ask for the same again and again
+def _circles(map: Map, radii: tuple[float, ...]) -> dict[float, list[Ints]]:
+    distances = Distances(map)
+    return {each: [distances.within(centre, each) for centre in range(len(map))] for each in radii}
+
+
 class CircleKeys(Table):
     radius: Listed[float] = Field((), description="Of the circles.")
     relative_risk: float | None = Field(None, description="In the circles.")
@@ -104,10 +112,8 @@ def cluster_power_map(
         radii.size and 0 <= relative_risk < np.inf and (radii >= 0).all()
     ):
         raise InputError("cluster-power-map needs a radius and a relative_risk, neither negative.")
-    map, distances = evidence.map, Distances(evidence.map)
-    circles = {
-        each: [distances.within(centre, each) for centre in range(len(map))] for each in radii
-    }
+    map = evidence.map
+    circles = _circles(map, tuple(radii))
     for null in _scans(central_nulls(evidence, selection)):
         for each, clusters in circles.items():
             power = _power(evidence, null, clusters, np.full(len(map), relative_risk))
