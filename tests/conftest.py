@@ -1,4 +1,5 @@
 import logging
+import os
 import sys
 
 import pytest
@@ -8,6 +9,9 @@ from scanlab.cli import main
 from scanlab.execution.resources import Resources
 from tests.helpers import OVER_CIRCLES, file_times, run, small_study, stored_outcomes, wide_study
 from tests.processes import LONG_STUDY, WIDE_STUDY, chunk_of, finished_records
+
+# As the command line does. The processes that run the tests inherit it, and they fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)
