@@ -5,12 +5,14 @@ import shutil
 import time
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 import xarray as xr
 
 import scanlab
+from scanlab.results import calibration_error
 from scanlab.store.nodes import Nodes
 from scanlab.store.survey import survey
 from tests.helpers import file_times, run, stored_outcomes, the_rest_long
@@ -36,7 +38,13 @@ def study_in(folder, **overrides):
 def assert_same_tables(folder, results):
     for measure in ("power", "extended-power"):
         then = pd.read_csv(folder / f"{measure}.csv", dtype={"centre": str})
-        pd.testing.assert_frame_equal(results.table(measure)[then.columns], then, check_dtype=False)
+        now = results.table(measure)[then.columns]
+        # The tables were written without the error of GLASS's calibration, and differ in no more.
+        with mock.patch.object(calibration_error, "_WIDENING", 0):
+            without = results.table(measure)[then.columns]
+        pd.testing.assert_frame_equal(without, then, check_dtype=False)
+        pd.testing.assert_frame_equal(now.drop(columns="mcse"), without.drop(columns="mcse"))
+        assert set(now.method[now.mcse > without.mcse]) == set(now.method) & {"glass"}
 
 
 @EVERY_FORMAT
