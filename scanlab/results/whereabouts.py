@@ -9,7 +9,7 @@ import numpy as np
 from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.maps.map import Map
 from scanlab.methods.protocol.detected import Detected
-from scanlab.methods.protocol.outcomes import Outcomes
+from scanlab.methods.protocol.outcomes import Outcomes, unpacked
 from scanlab.results.evidence import Evidence
 from scanlab.store.ledger import Entry
 from scanlab.study.scenario import GIVEN
@@ -47,10 +47,8 @@ class StoredWhereabouts:
         """Some sets of regions, and which of them is each trial's truth."""
         if "truth" not in self.outcomes:
             return self.fixed_truth(), self._places[0][chosen]
-        varying = np.unpackbits(self.outcomes["truth"][chosen], axis=1, count=len(self.map))
-        return varying.view(bool) | self.fixed_truth()[self._places[0][chosen]], np.arange(
-            chosen.size
-        )
+        varying = unpacked(self.outcomes["truth"][chosen], len(self.map))
+        return varying | self.fixed_truth()[self._places[0][chosen]], np.arange(chosen.size)
 
     def overlap(self, chosen: Ints, weights: Floats | None = None) -> tuple[Array, Array]:
         return self._detected.subset(chosen).overlap(*self._sets(chosen), weights)

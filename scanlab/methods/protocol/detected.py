@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from scanlab.arrays import Array, Bools, Floats, Ints
+from scanlab.methods.protocol.outcomes import unpacked
 from scanlab.windows.zones import Zones
 
 
@@ -66,7 +67,7 @@ class DetectedSets:
         inside = so_far & np.packbits(sets, axis=1)[set_of, None]
         if weights is None:
             return np.bitwise_count(so_far).sum(2, int), np.bitwise_count(inside).sum(2, int)
-        held = (np.unpackbits(each, axis=2, count=self.regions) for each in (so_far, inside))
+        held = (unpacked(each, self.regions) for each in (so_far, inside))
         whole, true = (np.einsum("ijk,k->ij", each, weights) for each in held)
         return whole, true
 
@@ -74,8 +75,8 @@ class DetectedSets:
         return DetectedSets(self.regions, self.packed[replicates])
 
     def coverage(self, replicates: Bools) -> Floats:
-        first = np.unpackbits(self.packed[replicates, 0], axis=1, count=self.regions)
+        first = unpacked(self.packed[replicates, 0], self.regions)
         return np.asarray(first.sum(axis=0), float)
 
     def members(self) -> Bools:
-        return np.unpackbits(self.packed, axis=2, count=self.regions).view(bool)
+        return unpacked(self.packed, self.regions)

@@ -27,12 +27,7 @@ def fitted_risk(cluster: Cluster, counts: Array, baseline: Floats) -> Floats:
 
 
 def adjust(
-    rule: str,
-    counts: Array,
-    baseline: Floats,
-    cluster: Cluster,
-    taken: Bools,
-    replacement: str = "expected",
+    rule: str, counts: Array, baseline: Floats, cluster: Cluster, taken: Bools, replacement: str
 ) -> tuple[Floats, Floats]:
     """The counts and the baseline for the next test. `taken` is the cluster with its buffer."""
     if rule == "refit":
