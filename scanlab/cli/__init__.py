@@ -18,9 +18,7 @@ def main() -> None:
     log.addHandler(logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)
     log.propagate = False
-    # Dask's client and its stream log a traceback for what is then reported in a sentence.
-    for name in ("distributed.client", "distributed.batched"):
-        logging.getLogger(name).disabled = True
+    _hide_dasks_tracebacks()
     # Each worker has one core, and BLAS's idle threads only cost processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing the libraries makes a million lasting objects, and searching them finds no garbage.
@@ -42,3 +40,15 @@ def main() -> None:
     except Terminated:
         log.error("Terminated. %s", RESUME)
         sys.exit(1)
+
+
+def _hide_dasks_tracebacks() -> None:
+    """It logs them for a lost scheduler, which is then reported in a sentence."""
+    for name in ("distributed.client", "distributed.batched"):
+        logging.getLogger(name).disabled = True
+    logging.getLogger("tornado.application").addFilter(_is_not_of_a_closed_connection)
+
+
+def _is_not_of_a_closed_connection(record: logging.LogRecord) -> bool:
+    """By the error's name, since importing Dask would slow every command."""
+    return not record.exc_info or type(record.exc_info[1]).__name__ != "CommClosedError"

@@ -6,6 +6,7 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -150,6 +151,31 @@ def test_a_lost_scheduler_ends_the_run(long_study, store, tmp_path, assert_resum
     assert "Lost the scheduler" in errors
     assert "Traceback" not in errors
     assert_resumes(store)
+
+
+LOSING_THE_CONNECTION = """
+from distributed.batched import BatchedSend
+from scanlab.cli import main
+
+def send(stream, message, send=BatchedSend.send):
+    if message["op"] == "update-graph":
+        stream.comm.abort()
+    send(stream, message)
+
+BatchedSend.send = send
+main()
+"""
+
+
+@pytest.mark.slow
+def test_a_scheduler_lost_just_as_a_task_is_sent(long_study, store, client):
+    """A real kill falls in this moment only now and then."""
+    line = "run", long_study, "--out", store, "--scheduler", client.scheduler.address
+    with started(*line, program=[sys.executable, "-c", LOSING_THE_CONNECTION]) as driver:
+        _, errors = driver.communicate(timeout=120)
+    assert driver.returncode == 1
+    assert "Lost the scheduler" in errors
+    assert "Traceback" not in errors
 
 
 def test_a_scheduler_lost_before_a_result_is_fetched(store, client, monkeypatch):
