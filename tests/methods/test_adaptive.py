@@ -40,6 +40,10 @@ def ranked(method, counts):
 @pytest.mark.parametrize("window", ADAPTIVE_WINDOWS)
 def test_each_equals_its_definition(window, seed):
     (map, keys, model, counts), bounds = problem(seed), BOUNDS[seed % 5]
+    if window != "subset" and not any(map.neighbours):
+        with pytest.raises(scanlab.InputError, match="no two regions adjoin"):
+            make_method(map, window=window, **keys, **bounds)
+        return
     method, counts = make_method(map, window=window, **keys, **bounds), counts[:7]
     found = method.most_likely(Sample(counts))
     zones = as_sets(np.unpackbits(found["members"][:, 0], axis=1))
