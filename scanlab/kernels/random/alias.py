@@ -47,6 +47,19 @@ def draw(tables: AliasTables, table: Any, word: Any) -> Any:
 
 
 @inlined
+def draw_many(tables: AliasTables, words: Ints, spare: Ints) -> None:
+    """Replace each word by its draw from the first table.
+
+    Apart from the look-ups, the choices are vectorised. Among them, they may compile to branches.
+    """
+    shift, least = tables.shift[0] & uint32(31), tables.least[0]
+    for place in range(words.size):
+        spare[place] = tables.columns[uint32(words[place] >> shift)]
+    for place in range(words.size):
+        words[place] = least + _chosen(words[place], spare[place], shift)
+
+
+@inlined
 def draw_from_each(tables: AliasTables, words: Ints, spare: Ints, values: Ints) -> int:
     """Returns their sum. Only the look-ups cannot be vectorised, so they have a loop alone."""
     for table in range(values.size):

@@ -62,10 +62,9 @@ def without_replacement(total: int, people: Floats, risks: Floats) -> Sampler:
 
 
 @inlined
-def _place(sampler: Sampler, words: Ints, counts: Ints) -> int:
-    # Two loops: on some processors no load may pass a store whose address is still unknown.
-    for case in range(words.size):
-        words[case] = alias.draw(sampler.placing, 0, words[case])
+def _place(sampler: Sampler, words: Ints, spare: Ints, counts: Ints) -> int:
+    # Drawn first: on some processors no load may pass a store whose address is still unknown.
+    alias.draw_many(sampler.placing, words, spare)
     for region in words:
         counts[region] += 1
     return words.size
@@ -102,7 +101,7 @@ def _draw_data_set(
         if sampler.people.size:
             drawn += _place_on_new_people(sampler, words[:needed], counts)
         else:
-            drawn += _place(sampler, words[:needed], counts)
+            drawn += _place(sampler, words[:needed], spare, counts)
 
 
 @kernel
@@ -117,6 +116,7 @@ def draw(sampler: Sampler, key: int, replicates: range) -> Ints:
     """Counts as [replicate, region]. Each row depends on the key and its own index alone."""
     make = np.empty if sampler.independent.start.size else np.zeros
     counts = make((len(replicates), sampler.regions), np.int32)
-    words, spare = word_buffer(max(sampler.regions, _WORDS_A_PHASE)), word_buffer(sampler.regions)
+    room = max(sampler.regions, _WORDS_A_PHASE)
+    words, spare = word_buffer(room), word_buffer(room)
     _draw_data_sets(sampler, uint64(key), replicates.start, words, spare, counts)
     return counts
