@@ -14,6 +14,8 @@ import pandas as pd
 import peers
 from timing import SCANLAB, Watched, processor, spread, watched
 
+from scanlab.windows.streamed import MOST_REGIONS
+
 REPLICATES = 999
 STUDY = """
 replicates = 1000
@@ -80,6 +82,18 @@ def compare(points: int, model: str, rounds: int, satscan: Path | None) -> None:
     print(f"  SaTScan's LLR, {llr}, is ours too: {llr[:-2] in detects[0].output}", flush=True)
 
 
+def refusal(rounds: int) -> None:
+    table = addresses(MOST_REGIONS + 1, "poisson")
+    study = STUDY.format(cases=table.cases.sum(), model="poisson", replicates=REPLICATES)
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(Path(folder, "map.csv"), index=False)
+        Path(folder, "study.toml").write_text(study + HOT_SPOT)
+        for command in ("detect", "run"):
+            runs = [watched([*SCANLAB, command, "study.toml"], cwd=folder) for _ in range(rounds)]
+            print(f"{len(table):,} points, {command}: exit {runs[0].exit_code}, {_account(runs)}")
+    print(runs[0].output.strip())
+
+
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("points", nargs="*", type=int, default=[2500, 5565, 25_000])
@@ -90,6 +104,7 @@ def main() -> None:
     for points in given.points:
         for model in ("poisson", "bernoulli"):
             compare(points, model, given.rounds, given.satscan)
+    refusal(given.rounds)
 
 
 if __name__ == "__main__":
