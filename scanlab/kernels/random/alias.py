@@ -50,7 +50,7 @@ def draw(tables: AliasTables, table: Any, word: Any) -> Any:
 def draw_many(tables: AliasTables, words: Ints, spare: Ints) -> None:
     """Replace each word by its draw from the first table.
 
-    Apart from the look-ups, the choices are vectorised. Among them, they may compile to branches.
+    In a loop of their own the choices are vectorised. Beside the look-ups they may become branches.
     """
     shift, least = tables.shift[0] & uint32(31), tables.least[0]
     for place in range(words.size):
