@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scanlab.errors import InputError, about, counted, listing
-from scanlab.maps.formats.keys import Layouts, SatscanKeys
+from scanlab.maps.formats.keys import PLACE_ROLES, Layouts, SatscanKeys
 from scanlab.maps.formats.places import fields_from_axes
 from scanlab.maps.formats.satscan_dates import (
     Span,
@@ -29,6 +29,7 @@ from scanlab.maps.formats.sums import without_sums
 from scanlab.maps.reading import Reading
 from scanlab.maps.regions import Regions
 from scanlab.readers.columns import folded
+from scanlab.readers.numbers import is_number
 from scanlab.readers.omissions import leave_out
 
 log = logging.getLogger(__name__)
@@ -112,24 +113,20 @@ def _paths(path: Path, keys: SatscanKeys, bernoulli: bool) -> dict[str, Path]:
 
 def read_places(path: Path, keys: SatscanKeys) -> Regions:
     """A map that has its populations still to come."""
-    file = Rows(path, (keys.layout or Layouts()).file, keys, 2)
+    file = Rows(path, (keys.layout or Layouts()).file, keys, 2, has_coordinates=True)
     with about(path):
         if not file:
             raise InputError("is missing or empty.")
-        if file.width > 3:
-            raise InputError("has more than two coordinates, and only two can be used.")
-        first, second = file.numbers(1, signed=True), file.numbers(2, signed=True)
-        rows = pd.DataFrame(
-            {"id": file.texts(0), "first": first, "second": second}
-        ).drop_duplicates()
-        if (moved := rows.id[rows.id.duplicated()]).size:
-            raise InputError(f"repeated id {listing(moved.unique())}, at different places.")
-        first, second = first[rows.index], second[rows.index]
+        try:
+            first, second = file.numbers(1, signed=True), file.numbers(2, signed=True)
+        except InputError:
+            file.refuse_uneven_lines()  # An id with a space is the likelier cause.
+            raise
         heads = [
             next((role for role in ROLES if folded(each) in (role, *ROLES[role].split())), "")
-            for each in file.header[1:3]
+            for each in file.header[1:]
         ]
-        are_degrees = set(heads) == {"longitude", "latitude"} or keys.coordinates == "latlong"
+        are_degrees = set(heads[:2]) == {"longitude", "latitude"} or keys.coordinates == "latlong"
         if keys.crs:
             from scanlab.maps.formats.geometries import stated_system
 
@@ -142,6 +139,13 @@ def read_places(path: Path, keys: SatscanKeys) -> Regions:
                 "does not say what its coordinates are. Give the map `coordinates`, as in "
                 "--set map.coordinates=latlong, or cartesian."
             )
+        _leave_out_further_fields(file, heads, are_degrees and keys.coordinates != "cartesian")
+        rows = pd.DataFrame(
+            {"id": file.texts(0), "first": first, "second": second}
+        ).drop_duplicates()
+        if (moved := rows.id[rows.id.duplicated()]).size:
+            raise InputError(f"repeated id {listing(moved.unique())}, at different places.")
+        first, second = first[rows.index], second[rows.index]
         north_first = heads[:1] == ["y"] or (
             are_degrees and heads[:1] not in (["longitude"], ["x"])
         )
@@ -156,6 +160,46 @@ def read_places(path: Path, keys: SatscanKeys) -> Regions:
             name=path.stem,
             **fields,
         )
+
+
+def _leave_out_further_fields(file: Rows, heads: list[str], are_degrees: bool) -> None:
+    """Pass over what follows the two coordinates, such as a name, unless it may be a coordinate.
+
+    `heads` are the roles that a header gives to the columns after the id.
+    """
+    longer = file.longer_than(3)
+    if not longer:
+        return
+    advice = (
+        "An id with a space must be in double quotes. Or else name the columns of the id and the "
+        "two coordinates, with CoordinatesFile-SourceFieldMap=1,2,3 in a parameter file or the "
+        "map's `layout.file.fields`."
+    )
+    numbered = [line for line in longer if is_number(line.fields[3])]
+    if numbered and not are_degrees:
+        raise InputError(
+            f"line {numbered[0].number} has more than two coordinates, and only two can be used. "
+            + advice
+        )
+    # A whole number that is followed by two angles is likelier a year, a row's number or the end
+    # of an id than a latitude.
+    are_shifted = all(
+        re.fullmatch(r"[-+]?\d+", line.fields[1]) and _could_be_an_angle(line.fields[3])
+        for line in numbered
+    )
+    axes = set(PLACE_ROLES)
+    are_named_later = axes & set(heads[2:]) and not axes.issuperset(heads[:2])
+    if (numbered and are_shifted) or are_named_later:
+        raise InputError(
+            f"line {(numbered or longer)[0].number} has more than three fields, and its "
+            f"coordinates may not be the second and third. {advice}"
+        )
+    leave_out(f"what follows the coordinates in {file.path.name}, such as {longer[0].fields[3]!r}")
+
+
+def _could_be_an_angle(text: str) -> bool:
+    degrees = re.fullmatch(r"[-+]?(\d{1,3})([.,]\d*)?", text)
+    return degrees is not None and int(degrees[1]) <= 180
 
 
 def _period(keys: SatscanKeys) -> Span | None:

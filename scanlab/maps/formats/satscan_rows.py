@@ -33,9 +33,12 @@ class Rows:
         keys: FileKeys,
         numeric: int,
         ids: Container[str] = (),
+        *,
+        has_coordinates: bool = False,
     ) -> None:
         """The field at `numeric` always holds a number. No title starts with one of the `ids`."""
         self.path, self._keys, self._numeric, self._ids = path, keys, numeric, ids
+        self._has_coordinates = has_coordinates
         self.header: list[str] = []
         self._delimiter = layout.delimiter if layout else " "
         if layout is None and path.suffix.lower() == ".dbf":
@@ -51,15 +54,20 @@ class Rows:
 
     @cached_property
     def width(self) -> int:
-        """Which must be that of every line."""
-        width = len(self._lines[0].fields) if self._lines else 0
+        """The number of fields, which must be the same on every line."""
+        self.refuse_uneven_lines()
+        return len(self._lines[0].fields) if self._lines else 0
+
+    def refuse_uneven_lines(self) -> None:
         for number, fields in self._lines:
-            if len(fields) != width:
+            if len(fields) != len(self._lines[0].fields):
                 raise InputError(
                     f"{self.path}: line {number} has another number of fields than the first. "
                     "An id with a space must be in double quotes."
                 )
-        return width
+
+    def longer_than(self, width: int) -> list[Line]:
+        return [line for line in self._lines if len(line.fields) > width]
 
     def texts(self, column: int) -> list[str]:
         for number, fields in self._lines:
@@ -103,6 +111,12 @@ class Rows:
         is_cut = any(each.endswith((",", ";")) for each in fields)  # at the space after a comma
         return len(fields) > self._numeric and is_number(fields[-1]) and not is_cut
 
+    def _is_named_place(self, line: Line, width: int) -> bool:
+        """Tell a place from a title, where a name of any length may follow the coordinates."""
+        if not (self._has_coordinates and self._is_row(line) and is_number(line.fields[1])):
+            return False
+        return width > 3 or not (line.fields[1].isdecimal() or line.fields[2].isdecimal())
+
     def _fitting(self, text: str, delimiter: str) -> int:
         """The most lines that it parts into like rows."""
         with suppress(InputError):
@@ -120,6 +134,8 @@ class Rows:
         for place, line in enumerate(early):
             filled = list(filter(None, line.fields))
             if line.fields[0] in self._ids or (self._is_row(line) and len(filled) == width):
+                break
+            if self._is_named_place(line, width):
                 break
             words = " ".join(filled).split()
             if (
