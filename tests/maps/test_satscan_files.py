@@ -144,3 +144,38 @@ def test_a_faulty_first_line_is_no_header(suffix, first, message):
     (file := Path(f"t.{suffix}")).write_text(f"{first}\n{file.read_text()}")
     with pytest.raises(InputError, match=message):
         loaded("t.geo", coordinates="latlong")
+
+
+NAMES = ["Town of the Upper and Lower Fen", "Moor", "", "Ward 9", *["Old Town"] * 6]
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize("further", [NAMES, "Census Tract 7", LAND.population, LAND.latitude])
+def test_what_follows_latitude_and_longitude_is_passed_over(caplog, delimiter, further):
+    written(cas=CAS, pop=POP)
+    rows = GEO.assign(further=further).to_numpy()
+    Path("t.geo").write_text("".join(delimiter.join(map(str, row)) + "\n" for row in rows))
+    assert_is_the_land(loaded("t.geo", coordinates="latlong"))
+    assert "what follows the coordinates in t.geo" in caplog.text
+
+
+def test_a_name_may_follow_flat_coordinates(tmp_path):
+    geo = "a 0 1 Town of the Upper and Lower Fen\nb 2 3 Moor\nc 4 5 Heath\n"
+    map = satscan_files(tmp_path, geo=geo, pop="a 2000 5\nb 2000 5\nc 2000 5\n")
+    assert (map.ids, map.x.tolist(), map.y.tolist()) == (("a", "b", "c"), [0, 2, 4], [1, 3, 5])
+
+
+@pytest.mark.parametrize(
+    ("coordinates", "geo", "message"),
+    [
+        ("cartesian", "a 0 0 1\nb 1 1 7\n", "more than two coordinates"),
+        ("cartesian", "a 0 0 NA Fen\nb 1 1 7 Moor\n", "line 2 has more than two coordinates"),
+        ("latlong", "1 1 60.5 20.5\n2 2 61.5 21.5\n", "may not be the second and third"),
+        ("latlong", "a 60.5 20.5\nWard 9 61.5 21.5\n", "line 2 .*double quotes"),
+        ("latlong", "a,60,5,20,5\nb,61,5,21,5\n", "may not be the second and third"),
+        ("latlong", "id area lat lon\na 1.5 60 20\nb 2.5 61 21\n", "may not be the second and"),
+    ],
+)
+def test_a_further_field_that_may_be_a_coordinate_is_refused(tmp_path, coordinates, geo, message):
+    with pytest.raises(InputError, match=message):
+        satscan_files(tmp_path, keys={"coordinates": coordinates}, geo=geo, pop="a 2000 5\n")

@@ -111,18 +111,25 @@ class Rows:
         is_cut = any(each.endswith((",", ";")) for each in fields)  # at the space after a comma
         return len(fields) > self._numeric and is_number(fields[-1]) and not is_cut
 
+    def _is_place(self, line: Line) -> bool:
+        return self._has_coordinates and self._is_row(line) and is_number(line.fields[1])
+
     def _is_named_place(self, line: Line, width: int) -> bool:
         """Tell a place from a title, where a name of any length may follow the coordinates."""
-        if not (self._has_coordinates and self._is_row(line) and is_number(line.fields[1])):
+        if not self._is_place(line):
             return False
         return width > 3 or not (line.fields[1].isdecimal() or line.fields[2].isdecimal())
 
-    def _fitting(self, text: str, delimiter: str) -> int:
-        """The most lines that it parts into like rows."""
+    def _fitting(self, text: str, delimiter: str) -> tuple[int, int]:
+        """Count the places that a delimiter gives, and the most rows of one width.
+
+        Places come first because the spaces of a name such as Census Tract 7 also give a row.
+        """
         with suppress(InputError):
-            widths = [len(line.fields) for line in split(text, delimiter) if self._is_row(line)]
-            return max(map(widths.count, widths), default=0)
-        return 0
+            rows = [line for line in split(text, delimiter) if self._is_row(line)]
+            widths = [len(line.fields) for line in rows]
+            return sum(map(self._is_place, rows)), max(map(widths.count, widths), default=0)
+        return 0, 0
 
     def _first_row(self, lines: list[Line]) -> int:
         """Above it are titles and a header. What could be a faulty row is never taken for those."""
