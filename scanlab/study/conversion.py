@@ -11,6 +11,7 @@ from typing import Any
 from scanlab.bundled import locate
 from scanlab.errors import InputError, about
 from scanlab.study.resolution import grounded
+from scanlab.study.satscan.lines import is_parameter_file
 from scanlab.study.satscan.translation import study_keys
 from scanlab.study.study import Study
 
@@ -24,9 +25,11 @@ _HEAD = """\
 
 def study_text(source: Path, folder: Path) -> str:
     """For a file in this folder."""
-    if source.suffix.lower() != ".prm":
-        raise InputError(f"{source}: --from takes a SaTScan parameter file, ending in .prm.")
     source = locate("studies", source)
+    if not is_parameter_file(source):
+        raise InputError(
+            f"{source}: --from takes a SaTScan parameter file, which names its files under [Input]."
+        )
     keys = study_keys(source)
     with about(source):
         _, map = grounded(Study.from_keys(deepcopy(keys), None, str(source), source.parent))

@@ -1,5 +1,6 @@
 """`Study`: a whole study file."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -27,6 +28,7 @@ from scanlab.schema import (
 )
 from scanlab.study.map_source import SATSCAN_KEYS, MapSource
 from scanlab.study.method_sweep import MethodTable
+from scanlab.study.satscan.lines import is_parameter_file
 from scanlab.study.tables import Cases, Null, Replicates
 
 
@@ -71,12 +73,12 @@ class Study(Table):
 
     @classmethod
     def from_file(cls, path: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Self:
-        """Read a study file, a bundled study by name, or a SaTScan parameter file (.prm).
+        """Read a study file, a bundled study by name, or a SaTScan parameter file of any name.
 
         `overrides` replaces values by dotted key, such as `{"null.replicates": 999}`.
         """
         file = locate("studies", path)
-        if file.suffix.lower() == ".prm":
+        if is_parameter_file(file):
             from scanlab.study.satscan.translation import study_keys
 
             keys = study_keys(file)
@@ -99,10 +101,12 @@ class Study(Table):
 
     @classmethod
     def from_file_or_map(cls, source: str, *, overrides: Mapping[str, Any] | None = None) -> Self:
-        """A study file; or a map, by name or file, with the default circular scan."""
+        """Read a study or parameter file; or a map, by name or file, to scan with circles."""
         if source in CATALOGUE and not Path(source).is_file():
             map = {"name": source}
-        elif Path(source).suffix.lower() not in ("", ".toml", ".prm") or (
+        elif is_parameter_file(Path(os.path.expanduser(source))):
+            return cls.from_file(source, overrides=overrides)
+        elif Path(source).suffix.lower() not in ("", ".toml") or (
             not Path(source).suffix
             and any(f"map.{key}" in (overrides or ()) for key in SATSCAN_KEYS)
         ):

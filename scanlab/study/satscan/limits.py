@@ -28,25 +28,6 @@ _EXTRAS = (
     "CalculateOliveira",
     "PerformPowerEvaluation",
 )
-# The starts of all other keys that SaTScan 10.3 and earlier releases write. They are read, or
-# belong to a switch above, to analyses over time, or to output.
-_KNOWN = re.compile(
-    "(Case|Control|Population|Coordinates|Grid|MaxCirclePopulation|MultipleLocations|Results)File|"
-    "AdjustFor(EarlierAnalyses|WeeklyTrends)|AdjustmentsByKnown|AlternativeHypothesis|AnalysisType|"
-    "CensusAreas|ClusterSignificance|CompressKML|CoordinatesType|CriteriaForReporting|CriticalValue|"
-    "CreateEmail|CustomEmail|CutoffCluster|DataSet\\d|Drilldown|Duczmal|Early(Simulation)?Termination|"
-    "Ellipse|Email|EndDate|ExecutionType|GeographicalCoordinates|Gini|Include|Interval|IterativeScan|"
-    "LLR|Launch|LineList|LocationsNetwork|LogRun|Max(Geographic|Reported|Size|Spatial|Temporal)|"
-    "MetaLocations|Minimum(CasesIn|Temporal)|ModelType|MonteCarloReps|MostLikely|MultipleDataSets|"
-    "NeighborsFilename|NonCompactness|Num(Bootstrap|berOfEllipses|berParallel|berPower)|Oliveira|"
-    "Output|PValue|Polygon|PowerE|PrecisionCaseTimes|Print|Prospective|Random|Report(Cluster|Gini|"
-    "Gumbel|Hierarchical|Power)|ResultsTitle|Risk(Limit|Threshold)|SaveSim|ScanAreas|SequentialScan|"
-    "SimulatedData|Spatial(Maxima|WindowShape)|StartDate|StudyPeriodCheck|SuppressWarnings|"
-    "TemporalGraph|ThresholdLocations|Time(Aggregation|Stratified|Trend)|"
-    "Use(AdjustmentsByRR|DistanceFromCenter|MetaLocations)|ValidateParameters|Version|"
-    + "|".join([*_SWITCHES, *_CHOICES, *_EXTRAS]),
-    re.IGNORECASE,
-)
 
 
 def refuse_what_is_lacking(given: Parameters) -> None:
@@ -55,11 +36,6 @@ def refuse_what_is_lacking(given: Parameters) -> None:
             f"{key}={given.text(key)} asks for {what}" for key, what in lacking.items()
         )
         raise InputError(f"{causes}. scanlab cannot do that, and would give another answer.")
-    if unknown := [key for key in given.keys if not _KNOWN.match(key)]:
-        raise InputError(
-            f"{listing(unknown)}: no key of SaTScan 10.3, so what it would change is not known. "
-            "Put ; before its line to go on without it."
-        )
     if extras := [key for key in _EXTRAS if given.flag(key)]:
         log.warning("The clusters are found, but not what %s would add.", listing(extras))
 

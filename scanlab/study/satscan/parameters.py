@@ -5,29 +5,29 @@ from collections.abc import Collection
 from pathlib import Path
 
 from scanlab.errors import InputError
-from scanlab.readers.text import narrowed, read_text
+from scanlab.readers.text import narrowed
+from scanlab.study.satscan.lines import applied_lines
 
 _FLAGS = {"y": True, "yes": True, "1": True, "n": False, "no": False, "0": False}
 
 
 class Parameters:
-    """Keys have any letter case. One that is absent or empty has its default."""
+    """The values that apply. Keys have any letter case, and an empty one has its default.
+
+    `version` is None in a file whose only section is [Input], which SaTScan could not run.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.folder, text = path.parent, read_text(path)
-        if not re.search(r"(?im)^\s*\[Input\]", text):
-            raise InputError(
-                "has no [Input] section, so it is no SaTScan parameter file; or one so old that "
-                "SaTScan must open and save it first."
-            )
-        pairs = re.findall(r"(?m)^[^\S\n]*([^;#\[=\s][^=\n]*?)[^\S\n]*=(.*)$", text)
-        self.keys = [key for key, _ in pairs]
-        self._values: dict[str, str] = {key.casefold(): value for key, value in reversed(pairs)}
+        lines, self.version = applied_lines(path)
+        self.folder = path.parent
+        self.keys = [line.key for line in lines]
+        self._values = {line.key.casefold(): line.value or "" for line in lines}
 
     def text(self, key: str) -> str:
-        value = self._values.get(key.casefold(), "")
-        value = value.strip(" ") if value.isspace() else value.strip()  # a tab may be a delimiter
-        return value[1:-1] if len(value) > 1 and value[0] == value[-1] == '"' else value
+        return self._values.get(key.casefold(), "")
+
+    def is_older_than(self, *version: int) -> bool:
+        return self.version is not None and self.version < version
 
     def wrong(self, key: str, problem: str) -> InputError:
         return InputError(f"{key}={self.text(key)}: {problem}.")
@@ -38,10 +38,10 @@ class Parameters:
         return _FLAGS.get(value, default)
 
     def numbers(self, key: str, *default: float) -> list[float]:
+        # SaTScan stops at the end of a number, so a comment may follow one.
+        text = re.sub(r"(;|#|//)\s*[A-Za-z].*", "", self.text(key))
         try:
-            return [float(each) for each in self.text(key).replace(",", " ").split()] or list(
-                default
-            )
+            return [float(each) for each in text.replace(",", " ").split()] or list(default)
         except ValueError:
             raise self.wrong(key, "should be a number") from None
 

@@ -14,6 +14,7 @@ from scanlab.study.satscan.parameters import Parameters
 log = logging.getLogger(__name__)
 
 _SATSCANS_EARTH_KM = 6367
+_USUAL_PERIOD = {"StartDate": "2000/1/1", "EndDate": "2000/12/31"}
 _WORDS = ("oneCount", "generatedId", "unspecifiedPopDate", "shapeX", "shapeY", "")
 
 
@@ -38,8 +39,7 @@ def study_keys(path: Path) -> dict[str, Any]:
         if given.whole("PValueReportType", 0, range(4)) == 3:
             method["p_value"] = "gumbel"
         if scan := next(filter(given.flag, ("IterativeScan", "SequentialScan")), None):
-            most = max(given.whole(f"{scan}MaxIterations", 10), 1)
-            method |= {"secondary": "remove", "max_clusters": min(most, 1000)}
+            method |= {"secondary": "remove", "max_clusters": _iterations(given, scan)}
             alpha = min(given.number(f"{scan}MaxPValue", 0.05), 1 - 1e-9)
             if given.flag("ReportGiniClusters"):
                 log.warning("ReportGiniClusters=y does not apply to the iterative scan.")
@@ -56,6 +56,15 @@ def study_keys(path: Path) -> dict[str, Any]:
             "null": {"replicates": replicates},
             "methods": {method["window"]: method},
         }
+
+
+def _iterations(given: Parameters, scan: str) -> int:
+    """Return the most clusters that the iterative scan may find. SaTScan always finds the first."""
+    key = f"{scan}MaxIterations"
+    if given.version and not given.text(key):
+        log.warning("%s is not given, so the scan stops after one cluster, as SaTScan's does.", key)
+        return 1
+    return min(max(given.whole(key, 10), 1), 1000)
 
 
 def _gini(given: Parameters) -> dict[str, Any]:
@@ -76,17 +85,31 @@ def _map(given: Parameters, is_bernoulli: bool) -> dict[str, Any]:
     if given.text("PrecisionCaseTimes"):
         precision = given.whole("PrecisionCaseTimes", 0, range(5))
         keys["dates"] = {0: "none", 4: "generic"}.get(precision, "calendar")
-    if all(period := [given.text("StartDate"), given.text("EndDate")]):
+    if period := _period(given):
         keys["period"] = period
-    elif any(period):
-        raise given.wrong(
-            "StartDate" if period[1] else "EndDate", "is needed, as the other is given"
-        )
     if given.whole("GeographicalCoordinatesCheckType", 0, (0, 1)):
         keys["unknown_ids"] = "leave-out"
     keys |= {"sums": False} | ({} if is_bernoulli else {"censuses": "satscan"})
     layouts = {key: layout for key, name in files.items() if (layout := _layout(given, name))}
     return keys | ({"layout": layouts} if layouts else {})
+
+
+def _period(given: Parameters) -> list[str] | None:
+    """Return the first and last days of the study period, or None to take them from the cases."""
+    missing = [key for key in _USUAL_PERIOD if not given.text(key)]
+    if given.version is None:
+        if len(missing) == 1:
+            raise given.wrong(missing[0], "is needed, as the other is given")
+        if missing:
+            return None
+    elif len(missing) == 2:
+        is_dated = given.whole("PrecisionCaseTimes", 1) != 0
+        if is_dated and not given.whole("StudyPeriodCheckType", 0):
+            # SaTScan stops unless every case is in its default year, and then the cases give that.
+            return None
+    for key in missing:
+        log.warning("%s is not given, so it is SaTScan's default, %s.", key, _USUAL_PERIOD[key])
+    return [given.text(key) or usual for key, usual in _USUAL_PERIOD.items()]
 
 
 def _layout(given: Parameters, file: str) -> dict[str, Any]:
@@ -114,15 +137,28 @@ def _layout(given: Parameters, file: str) -> dict[str, Any]:
     return layout
 
 
-def _window(given: Parameters) -> dict[str, Any]:
-    share, radius = given.number("MaxSpatialSizeInPopulationAtRisk", 50), None
-    if given.flag("UseDistanceFromCenterOption"):
-        radius = given.number("MaxSpatialSizeInDistanceFromCenter", 1)
-    if given.text("MaxGeographicSize"):  # before version 7
+def _bounds(given: Parameters) -> tuple[float, float | None]:
+    """Return the largest percentage of the population in a window, and its largest radius."""
+    # Before version 7 there was one size, and another key said what it measured.
+    has_size = given.text("MaxGeographicSize")
+    has_meaning = given.text("MaxSpatialSizeInterpretation")
+    is_applied = has_size if given.version is None else has_meaning
+    if is_applied:
         size = given.number("MaxGeographicSize", 50)
-        share, radius = (
-            (50, size) if given.whole("MaxSpatialSizeInterpretation", 0) else (size, None)
+        return (50, size) if given.whole("MaxSpatialSizeInterpretation", 0) else (size, None)
+    if has_size:
+        log.warning(
+            "MaxGeographicSize is ignored, and NOT applied: SaTScan reads it only with "
+            "MaxSpatialSizeInterpretation, in [Spatial Window]."
         )
+    share = given.number("MaxSpatialSizeInPopulationAtRisk", 50)
+    if given.flag("UseDistanceFromCenterOption"):
+        return share, given.number("MaxSpatialSizeInDistanceFromCenter", 1)
+    return share, None
+
+
+def _window(given: Parameters) -> dict[str, Any]:
+    share, radius = _bounds(given)
     if not 0 < share <= 100:
         raise given.wrong("MaxSpatialSizeInPopulationAtRisk", "should be a percentage")
     keys: dict[str, Any] = {"window": "circular", "max_share": share / 100, "share_of": "expected"}
@@ -132,16 +168,47 @@ def _window(given: Parameters) -> dict[str, Any]:
     keys |= {} if radius is None else {"max_radius": radius}
     if not (given.whole("SpatialWindowShapeType", 0, (0, 1)) or given.whole("NumberOfEllipses", 0)):
         return keys
-    shapes = given.numbers("EllipseShapes", 1.5, 2, 3, 4, 5)
-    angles = given.numbers("EllipseAngles", 4, 6, 9, 12, 15)
-    if len(shapes) != len(angles):
-        raise given.wrong("EllipseAngles", "should have a number for each of EllipseShapes")
-    penalty = given.whole("NonCompactnessPenalty", 1, range(3)) / 2
-    if given.text("DuczmalCompactnessCorrection"):  # before version 6.1
-        penalty = float(given.flag("DuczmalCompactnessCorrection"))
+    angles = _angles_by_shape(given)
     return keys | {
         "window": "elliptic",
-        "shapes": [1, *shapes],
-        "angles": [1, *map(int, angles)],
-        "eccentricity_penalty": penalty,
+        "shapes": list(angles),
+        "angles": list(angles.values()),
+        "eccentricity_penalty": _penalty(given),
     }
+
+
+def _angles_by_shape(given: Parameters) -> dict[float, int]:
+    """Return the number of angles for each shape of ellipse. The circle is always among them."""
+    shapes = given.numbers("EllipseShapes", 1.5, 2, 3, 4, 5)
+    counts = given.numbers("EllipseAngles", 4, 6, 9, 12, 15)
+    if len(shapes) != len(counts):
+        raise given.wrong("EllipseAngles", "should have a number for each of EllipseShapes")
+    if not all(1 <= shape < math.inf for shape in shapes):
+        raise given.wrong("EllipseShapes", "should be numbers of 1 or more")
+    if not all(1 <= count < math.inf for count in counts):
+        raise given.wrong("EllipseAngles", "should be numbers of 1 or more")
+    if given.version and not given.text("EllipseAngles"):
+        log.warning(
+            "EllipseAngles is not given, so SaTScan's default angles are scanned. SaTScan 10.3.2 "
+            "itself lists them but then scans only circles, so its clusters may differ."
+        )
+    angles: dict[float, int] = {1: 1}
+    for shape, count in zip(shapes, map(int, counts), strict=True):
+        if shape == 1:
+            continue  # A circle is the same at every angle.
+        # Angles are evenly spaced, so those of one count include those of any count that divides
+        # it. Otherwise a repeated shape needs both. A study lists a shape only once, so the second
+        # becomes the next floating-point number.
+        while shape in angles and angles[shape] % count and count % angles[shape]:
+            shape = math.nextafter(shape, math.inf)
+        angles[shape] = max(count, angles.get(shape, 1))
+    return angles
+
+
+def _penalty(given: Parameters) -> float:
+    """Return the exponent of the penalty on long ellipses. Before version 6.1 it was y or n."""
+    if given.text("DuczmalCompactnessCorrection"):
+        return float(given.flag("DuczmalCompactnessCorrection"))
+    if given.is_older_than(6, 1) and given.text("NonCompactnessPenalty"):
+        return float(given.flag("NonCompactnessPenalty"))
+    return given.whole("NonCompactnessPenalty", 1, range(3)) / 2
