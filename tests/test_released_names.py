@@ -1,10 +1,12 @@
 """A program that uses every name of the first release. It may be added to, but never changed."""
 
+import inspect
 import json
 from pathlib import Path
 
 import pandas as pd
 import typer.main
+from pydantic import BaseModel
 
 import scanlab
 from scanlab.cli.commands import app
@@ -135,3 +137,29 @@ def test_functions_classes_and_their_arguments(client, tmp_path):
     ]
     assert issubclass(scanlab.InputError, ValueError)
     assert issubclass(scanlab.UnfinishedError, RuntimeError)
+
+
+def public_names():
+    """Every name that a program may use, each as one line of text."""
+    schema = json_schema(scanlab.Study)
+    for table, described in (schema["$defs"] | {"Study": schema}).items():
+        yield from (f"key {table}.{key}" for key in described.get("properties", ()))
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = (flag for each in command.params for flag in each.opts + each.secondary_opts)
+        yield from (f"flag {name} {flag}" for flag in flags if flag.startswith("--"))
+    yield from (f"measure {name}" for name in MEASURES)
+    exported = {name: getattr(scanlab, name) for name in scanlab.__all__}
+    for kind in (scanlab.Map, scanlab.Results, scanlab.Study):
+        own = [name for name in dir(kind) if name[0] != "_" and not hasattr(BaseModel, name)]
+        exported |= {f"{kind.__name__}.{name}": getattr(kind, name) for name in own}
+    for name, value in exported.items():
+        yield f"name {name}"
+        if inspect.isroutine(value) and callable(value):
+            for place, each in enumerate(inspect.signature(value).parameters.values()):
+                by_place = f" at {place}" if each.kind == each.POSITIONAL_OR_KEYWORD else ""
+                yield f"argument {name} {each.name}{by_place}"
+
+
+def test_every_name_of_the_release_of_format_2_is_still_there():
+    released = (Path(__file__).parent / "data" / "names-of-format-2.txt").read_text().splitlines()
+    assert len(released) > 400 and not set(released) - set(public_names())
