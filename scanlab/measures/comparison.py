@@ -1,9 +1,9 @@
 """The difference in power between two methods that saw the same data sets.
 
-Its `mcse` takes power to be linear in the critical values. For a discrete statistic it is a
-staircase, and one step between two like methods can be many such errors high. So the test and the
-interval use the larger of that error and a resampled one: the root mean square change in the
-difference, as the two critical values range over their joint sampling distribution. By Mehler's
+The usual error takes power to be linear in the critical values. For a discrete statistic it is a
+staircase, and one step between two like methods can be many such errors high. So `mcse`, the test
+and the interval use the larger of that error and a resampled one: the root mean square change in
+the difference, as the two critical values range over their joint sampling distribution. By Mehler's
 formula that is a sum over the Hermite terms of each staircase, in which two terms of degree k
 have the correlation ρᵏ.
 """
@@ -61,26 +61,28 @@ def _taken(shifts: Sums, rows: Ints, sign: int) -> Sums:
 
 
 def inference(found: Estimates, of_nulls: Floats) -> dict[str, Floats]:
-    """The `p_value`, and the ends of a 95% interval."""
+    """Return the `mcse`, the `p_value`, and the ends of a 95% interval."""
     (row, alpha, _), shifts = found.shifts
     drift = np.zeros_like(found.estimate)  # the terms of degree 0, which add up unsquared
     np.add.at(drift, (row, alpha), shifts[..., DEGREES == 0].sum(axis=-1))
     resampled = drift**2 + of_nulls[..., 1:][..., DEGREES[1:] > 0].sum(axis=-1)
     # Half a discordant trial each way keeps the error from vanishing where there are none.
-    variance = found.of_trials + found.behind**-2.0 + np.maximum(of_nulls[..., 0], resampled)
-    error = np.sqrt(variance)
+    variance, least = found.of_trials + np.maximum(of_nulls[..., 0], resampled), found.behind**-2.0
+    error = np.sqrt(variance + least)
     one, other = found.counts["only_method"], found.counts["only_versus"]
     # McNemar's exact test takes over where too few trials are discordant for the normal one.
     exact = 2 * bdtr(np.minimum(one, other), one + other, 0.5)
     p_value = np.minimum(np.maximum(exact, 2 * ndtr(-np.abs(found.estimate) / error)), 1)
     reach = ndtri(0.975) * error
-    return {"p_value": p_value, "lower": found.estimate - reach, "upper": found.estimate + reach}
+    interval = {"lower": found.estimate - reach, "upper": found.estimate + reach}
+    # A mean that takes every pair both ways round is exactly 0, whatever the trials gave.
+    cancels = (one == other) & (one > 0) & (variance < 1e-6 * least)
+    return {"mcse": np.where(cancels, 0, error), "p_value": p_value} | interval
 
 
 def widened(rows: pd.DataFrame, variance: Floats) -> pd.DataFrame:
-    """Differences whose tests and intervals allow for a further, independent error."""
-    error = np.sqrt(((rows.upper - rows.estimate) / ndtri(0.975)) ** 2 + variance)
-    reach, p_value = ndtri(0.975) * error, 2 * ndtr(-rows.estimate.abs() / error)
+    """Widen the tests and intervals of the differences whose `mcse` has gained this variance."""
+    reach, p_value = ndtri(0.975) * rows.mcse, 2 * ndtr(-rows.estimate.abs() / rows.mcse)
     wider = {"lower": rows.estimate - reach, "upper": rows.estimate + reach}
     wider["p_value"] = np.maximum(rows.p_value, p_value)
     return rows.assign(**{name: rows[name].mask(variance > 0, new) for name, new in wider.items()})

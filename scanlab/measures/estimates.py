@@ -10,6 +10,11 @@ from scanlab.arrays import Bools, Floats, Ints
 from scanlab.measures.critical_values import DEGREES
 from scanlab.measures.tally import Sums
 
+NO_SPREAD = (
+    "A standard error of 0 does not make a value exact: the replicates that decide it showed no "
+    "spread. An outcome that n replicates never showed may still have a chance of up to 3/n."
+)
+
 # The correlation of the critical values of each of some pairs of nulls, each at the α in its
 # place. It is NaN unless the two are of the same data sets, and such nulls are named consecutively.
 Correlation = Callable[[Ints, Ints, Ints], Floats]

@@ -222,6 +222,10 @@ def detection_tables(
     for test in tests:
         for note in sorted(test.method.notes):
             log.warning("Method %s %s", test.record.label, note)
+    if "mcse" in frames[0] and (frames[0].mcse == 0).any():
+        log.info(
+            "A p-value of 1 has an mcse of 0 because every null replicate reached its statistic."
+        )
     return frames
 
 

@@ -169,4 +169,4 @@ class Difference:
             yield values[pairs[0]] - values[pairs[1]], counted[pairs].prod(axis=0, dtype=float)
 
     def errors(self, found: Estimates, of_nulls: Floats) -> dict[str, Floats]:
-        return {"mcse": found.mcse(of_nulls)} | comparison.inference(found, of_nulls)
+        return comparison.inference(found, of_nulls)

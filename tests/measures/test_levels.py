@@ -145,6 +145,7 @@ def test_methods_that_are_equal_by_symmetry_are_seldom_called_different(tmp_path
     allowed = 0.05 + Z * math.sqrt(0.05 * 0.95 / len(studies))
     assert (rows.p_value <= 0.05).mean() <= allowed
     assert ((rows.lower > 0) | (rows.upper < 0)).mean() <= allowed
+    assert (rows.estimate.abs() > 1.96 * rows.mcse).mean() <= allowed
     discordant = rows.only_method + rows.only_versus
     mcnemar = (rows.only_method - rows.only_versus).abs() > 1.96 * np.sqrt(discordant)
     assert mcnemar.mean() > allowed  # so this case does tell the two apart

@@ -61,7 +61,7 @@ class Test:
 def with_errors(found, correlation=math.nan):
     of_nulls = found.of_nulls(lambda one, *_: np.full(one.size, correlation))
     tested = comparison.inference(found, of_nulls) if found.counts else {}
-    return SimpleNamespace(estimate=found.estimate, mcse=found.mcse(of_nulls), **tested)
+    return SimpleNamespace(estimate=found.estimate, **{"mcse": found.mcse(of_nulls)} | tested)
 
 
 def compared(statistics, nulls):
@@ -146,6 +146,7 @@ def test_equal_methods_are_called_different_no_more_often_than_the_level(
     allowed = 0.05 + Z * math.sqrt(0.05 * 0.95 / studies)
     assert np.mean([each.p_value <= 0.05 for each in found]) <= allowed
     assert np.mean([(each.lower > 0) | (each.upper < 0) for each in found]) <= allowed
+    assert np.mean([abs(each.estimate) > 1.96 * each.mcse for each in found]) <= allowed
 
 
 @pytest.mark.slow
