@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from scanlab.errors import CheckError, InputError, UnfinishedError
 
 if TYPE_CHECKING:
-    from scanlab.api import detect, open, run
+    from scanlab.api import detect, drop, open, run
     from scanlab.checks.generators import check_generator
     from scanlab.checks.measures import check_measure
     from scanlab.checks.methods import check_method
@@ -26,6 +26,7 @@ __all__ = [
     "check_measure",
     "check_method",
     "detect",
+    "drop",
     "open",
     "run",
 ]
@@ -39,6 +40,7 @@ _HOMES = {
     "check_measure": "scanlab.checks.measures",
     "check_method": "scanlab.checks.methods",
     "detect": "scanlab.api",
+    "drop": "scanlab.api",
     "open": "scanlab.api",
     "run": "scanlab.api",
 }

@@ -17,6 +17,7 @@ from scanlab.maps.map import Map
 from scanlab.report.results import Results
 from scanlab.results.detection import check_table, detection_tables
 from scanlab.results.evidence import Evidence
+from scanlab.store import dropping
 from scanlab.store.nodes import Nodes
 from scanlab.study.naming import slug
 from scanlab.study.study import Study
@@ -33,6 +34,8 @@ def run(
     shard: tuple[int, int] | None = None,
     max_time: float | str | None = None,
     progress: bool = True,
+    replace: str | Sequence[str] = (),
+    recheck: bool = True,
 ) -> Results:
     """Compute what the store lacks of the study, and return the results.
 
@@ -46,9 +49,13 @@ def run(
         shard: `(i, n)` computes only the i-th of n parts, counting from 0.
         max_time: Seconds, or text such as "45m", within which to stop.
         progress: Whether to show progress on standard error.
+        replace: Methods or alternatives to compute afresh, or "null". Their old outcomes are set
+            aside. Where two share a name, write `methods.NAME` or `alternatives.NAME`.
+        recheck: Whether to first compute a few stored outcomes of your own code again.
 
     Raises:
-        InputError: The study, the map or an argument is wrong. Nothing was written.
+        InputError: The study, the map or an argument is wrong, or your own code no longer gives
+            the outcomes that the store holds. Nothing was written.
         UnfinishedError: Work is left. Calling again resumes it.
     """
     resources = Resources(
@@ -59,7 +66,26 @@ def run(
         max_time=max_time,
         progress=progress,
     )
-    return run_with(study, store, resources)
+    return run_with(study, store, resources, replace=_names(replace), recheck=recheck)
+
+
+def drop(store: str | Path, names: str | Sequence[str] = (), *, purge: bool = False) -> None:
+    """Set methods or alternatives aside, so that they appear in no table.
+
+    Running a study that has one brings it back at no cost.
+
+    Args:
+        names: Where two share a name, write `methods.NAME` or `alternatives.NAME`.
+        purge: Delete their outcomes too. With no names, delete all that was dropped or replaced.
+
+    Raises:
+        InputError: The store does not hold a name. Nothing was changed.
+    """
+    dropping.drop(Nodes(str(store)), _names(names), purge=purge)
+
+
+def _names(given: str | Sequence[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or ())
 
 
 def open(store: str | Path) -> Results:
@@ -92,15 +118,31 @@ def detect(
     return frame
 
 
-def assess(study: Study, store: str | Path | None, resources: Resources) -> Workload:
+def assess(
+    study: Study,
+    store: str | Path | None,
+    resources: Resources,
+    *,
+    replace: Sequence[str] = (),
+    recheck: bool = True,
+) -> Workload:
     """What `run` would have to do. Nothing is written."""
     nodes = Nodes(str(store or f"results/{slug(study.name)}.zarr"))
     with time_limit(resources.deadline):
-        return Workload.assess(study, nodes, shard=shard_of(resources.shard))
+        return Workload.assess(
+            study, nodes, shard=shard_of(resources.shard), replacing=replace, recheck=recheck
+        )
 
 
-def run_with(study: Study, store: str | Path | None, resources: Resources) -> Results:
-    workload = assess(study, store, resources)
+def run_with(
+    study: Study,
+    store: str | Path | None,
+    resources: Resources,
+    *,
+    replace: Sequence[str] = (),
+    recheck: bool = True,
+) -> Results:
+    workload = assess(study, store, resources, replace=replace, recheck=recheck)
     execute(workload, resources)
     return Results(workload.nodes.location)
 

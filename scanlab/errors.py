@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Something the user supplied is wrong. The message says what, and how to mend it."""
 
 
+class ChangedCodeError(InputError):
+    """On some worker, a user's code does not give the outcomes that the store holds."""
+
+
 class CheckError(AssertionError):
     """A generator, a method or a measure does not keep to its protocol."""
 
@@ -22,6 +26,8 @@ class UnfinishedError(RuntimeError):
 
 class ReplicateError(UnfinishedError):
     """One data set could not be made or analysed. The message says which."""
+
+    by_row: dict[int, str] | None = None  # the errors of all of a chunk's scenarios that failed
 
 
 class MethodError(ReplicateError):

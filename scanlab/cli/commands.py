@@ -65,6 +65,13 @@ def run(
     max_time: MaxTime = None,
     settings: Settings = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the work, and do none.")] = False,
+    replace: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Compute a method or an alternative afresh. May be repeated."),
+    ] = None,
+    recheck: Annotated[
+        bool, Option(help="First compute a few stored outcomes of your own code again.")
+    ] = True,
     report: Annotated[bool, Option(help="Write the HTML report beside the store.")] = True,
     format: Format = "text",
 ) -> None:
@@ -93,13 +100,13 @@ def run(
     if dry_run:
         from scanlab.report.dry_run import forecast
 
-        work = api.assess(loaded, out, resources)
+        work = api.assess(loaded, out, resources, replace=replace or (), recheck=recheck)
         outlook = forecast(work, resources, importing, report=report)
         print(terminal.stock(work.ledger, work.stocks, format, sys.argv[1:], planned=True))
         tell(f"\n{outlook}")
         return
     with resumable():
-        results = api.run_with(loaded, out, resources)
+        results = api.run_with(loaded, out, resources, replace=replace or (), recheck=recheck)
     if shard is not None:
         log.info("Shard %s is done. `scanlab status %s` tells of the rest.", shard, results.store)
         return
@@ -110,6 +117,24 @@ def run(
         if report:
             tell(f"Report: {results.report()}")
     raise Exit(int(results.caveat is not None))
+
+
+@app.command()
+def drop(
+    store: Store,
+    names: Annotated[
+        list[str] | None,
+        Argument(help="Methods or alternatives; as methods.NAME where two share a name."),
+    ] = None,
+    purge: Annotated[
+        bool, Option("--purge", help="Delete them; with no name, all that is set aside.")
+    ] = False,
+) -> None:
+    """Set methods or alternatives aside, so that they appear in no table.
+
+    Running a study that has one brings it back at no cost.
+    """
+    scanlab.drop(store, names or (), purge=purge)
 
 
 @app.command()
@@ -214,7 +239,7 @@ def export(
 @app.command()
 def detect(
     study: Annotated[
-        str, Argument(help="A study file, a SaTScan .prm, or a map to scan with circles.")
+        str, Argument(help="A study file, a SaTScan parameter file, or a map to scan with circles.")
     ],
     format: Annotated[
         Literal["text", "csv", "json", "geojson", "markdown", "latex"], Option(help="How to print.")

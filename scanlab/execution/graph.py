@@ -21,7 +21,7 @@ from uuid import uuid4
 from distributed import Client, Future
 
 import scanlab
-from scanlab.errors import RESUME, ReplicateError, UnfinishedError
+from scanlab.errors import RESUME, ChangedCodeError, ReplicateError, UnfinishedError
 from scanlab.execution.bundling import Bundle, Bundler
 from scanlab.execution.checks import Roll
 from scanlab.execution.progress import Progress
@@ -31,6 +31,7 @@ from scanlab.execution.task import Done, Run, Task, compute_chunks
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
 from scanlab.store import failures
+from scanlab.store.failures import Failure
 
 log = logging.getLogger(__name__)
 
@@ -199,7 +200,9 @@ class Feeder:
         self._last_end = time.monotonic()
         if future.status != "error":
             self._take_in(future)
-        elif isinstance(future.exception(), ReplicateError):  # which no worker is to blame for
+        elif isinstance(error := future.exception(), ChangedCodeError):
+            raise ChangedCodeError(str(error))
+        elif isinstance(error, ReplicateError):  # which no worker is to blame for
             self._judge_failure(future)
         else:
             self._doubtful.append(future)
@@ -234,11 +237,9 @@ class Feeder:
         self._failed[task.name] = str(error) if named else f"{task.label}: {described(error)}"
         if len(self._failed) == 1:
             log.warning("A chunk failed, and the rest go on. %s", self._failed[task.name])
+        by_row = error.by_row if named else None
+        by_row = by_row or dict.fromkeys(task.scenarios, described(error))
         with suppress(OSError):  # the store may be the very thing that is failing
-            for series in task.series:
-                failures.record(
-                    self._workload.nodes,
-                    series,
-                    task.spot,
-                    str(error) if named else described(error),
-                )
+            for series, wanted in zip(task.series, task.wanted.tolist(), strict=True):
+                failed = {row: Failure(text, wanted[row]) for row, text in by_row.items()}
+                failures.record(self._workload.nodes, series, task.spot, failed)

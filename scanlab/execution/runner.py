@@ -79,8 +79,8 @@ def execute(workload: Workload, resources: Resources) -> None:
             f"{len(rounds.failed):,} of {rounds.tasks:,} chunks failed, each after {RETRIES} "
             f"retries; the rest are stored. The first: {next(iter(rounds.failed.values()))}\nSee "
             f"them all with `scanlab status {workload.nodes.location}`. Mend the cause, and run "
-            "again to compute only those. Code that has finished any work under its name needs a "
-            "new name once it is changed."
+            "again to compute only those. If you change code that has finished any work, add "
+            "`--replace NAME`."
         )
     if workload.discrete is None or workload.plan.awaited:
         raise UnfinishedError(f"Some outcomes could not be read back from the store. {RESUME}")

@@ -6,15 +6,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 from uuid import uuid4
 
 import scanlab
 from scanlab.arrays import Array, Ints
-from scanlab.errors import GeneratorError, MethodError, ReplicateError
+from scanlab.errors import ChangedCodeError, GeneratorError, MethodError, ReplicateError
+from scanlab.execution.recomputing import StoredReplicates
 from scanlab.execution.simulation import DrawingFailed, Stretch, blocks, simulate
 from scanlab.generators.generator import Generator
+from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
 from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.methods.team import Team
@@ -23,12 +25,15 @@ from scanlab.store.chunks import Chunk
 from scanlab.store.fixed import ArrayRecord, read_input
 from scanlab.store.loading import Recipe, load_methods
 from scanlab.store.manifest import check_access
-from scanlab.store.nodes import Damaged, Nodes
+from scanlab.store.nodes import Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study.scenario import Scenario
 from scanlab.usercode import functions, r_process
 
 log = logging.getLogger(__name__)
+
+_REPEATS = 3
+_reproduced: set[tuple[str, str]] = set()  # the runs and the names whose code has passed here
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Task:
     wanted: Ints  # [series, row] how many of the chunk's replicates
     inputs: dict[str, ArrayRecord]  # that the scenarios' generators need
     functions: dict[str, bytes]  # that were given as objects, and so are in no store
+    to_reproduce: tuple[StoredReplicates, ...]  # before the worker adds to them
 
     @property
     def name(self) -> tuple[object, ...]:
@@ -88,8 +94,38 @@ def compute_chunks(run: str, version: str, tasks: Sequence[Task]) -> Done:
     r_process.serve(run)
     started, notes = time.perf_counter(), set[str]()
     for task in tasks:
+        _check_code(run, task)
         compute_chunk(task, notes)
     return Done(time.perf_counter() - started, notes)
+
+
+def _check_code(run: str, task: Task) -> None:
+    """A worker may have other packages than the driver, or may have imported them long ago."""
+    waiting = [each for each in task.to_reproduce if (run, each.name) not in _reproduced]
+    functions.receive(task.functions)
+    for stored in waiting:
+        crew = _crew(
+            task.location, task.recipes, next(iter(task.scenarios.values())).kind.is_users_code
+        )
+        (method,) = crew.team((0,), task.series[0].role).methods
+        generator = _generator(task, method.setting.map, stored.scenario)
+        recompute = partial(stored.recomputed, generator, method if stored.method else None)
+        with suppress(ReplicateError):  # The task's own replicates report code that fails.
+            fresh = recompute()
+            difference = stored.is_comparable(fresh) and stored.difference(fresh)
+            first = stored._replace(outcomes=fresh)
+            if difference and not any(first.difference(recompute()) for _ in range(_REPEATS)):
+                raise ChangedCodeError(
+                    f"on a worker, {stored.name} does not give the outcomes that the store holds: "
+                    f"{difference}. That worker added nothing to them. Give the workers the files "
+                    "and packages that computed the store, and restart any that were running "
+                    "before those were changed; or compute it afresh with `--replace`."
+                )
+    _reproduced.update((run, each.name) for each in waiting)
+
+
+def _generator(task: Task, map: Map, scenario: Scenario) -> Generator:
+    return scenario.generator_from(map, lambda key: _input(task.location, key, task.inputs[key]))
 
 
 def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
@@ -100,7 +136,7 @@ def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
     nodes = Nodes(task.location)
     functions.receive(task.functions)
     own = [n for n, wanted in enumerate(task.wanted) if wanted.any()]
-    found = nodes.each(lambda n: _held(nodes, task.series[n], task.spot), own)
+    found = nodes.each(lambda n: chunks.held(nodes, task.series[n], task.spot), own)
     held = dict(zip(own, found, strict=True))
     before = {n: int(chunk.finished.sum()) for n, chunk in held.items()}
     # Methods that lack the same replicates share one draw.
@@ -108,24 +144,17 @@ def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
     for n, chunk in held.items():
         if missing := _missing(task, chunk.finished, task.wanted[n]):
             alike[missing].append(n)
-    errors = [
-        error
-        for missing, members in alike.items()
-        for error in _fill(task, missing, {n: held[n] for n in members}, notes)
-    ]
+    errors: dict[int, ReplicateError] = {}
+    for missing, members in alike.items():
+        errors |= _fill(task, missing, {n: held[n] for n in members}, notes)
     gains = {n: int(chunk.finished.sum()) - before[n] for n, chunk in held.items()}
     grown = [n for n in gains if gains[n]]
     nodes.each(lambda n: chunks.write(nodes, task.series[n], task.spot, held[n]), grown)
     if errors:
-        raise errors[0]
+        first = next(iter(errors.values()))
+        first.by_row = {row: str(error) for row, error in errors.items()}
+        raise first
     return sum(gains.values())
-
-
-def _held(nodes: Nodes, series: Series, spot: Spot) -> Chunk:
-    try:
-        return chunks.read(nodes, series, spot) or chunks.blank(series)
-    except Damaged:
-        return chunks.blank(series)
 
 
 def _missing(task: Task, finished: Ints, wanted: Ints) -> tuple[Stretch, ...]:
@@ -139,16 +168,12 @@ def _missing(task: Task, finished: Ints, wanted: Ints) -> tuple[Stretch, ...]:
 
 def _fill(
     task: Task, missing: Sequence[Stretch], held: dict[int, Chunk], notes: set[str] | None
-) -> list[ReplicateError]:
+) -> dict[int, ReplicateError]:
     """A generator or a method that fails on one scenario goes on with the others."""
     crew = _crew(task.location, task.recipes, missing[0].scenario.kind.is_users_code)
     team, label = crew.team(tuple(held), task.series[0].role), task.recipes[min(held)].method.label
     errors: dict[int, ReplicateError] = {}
-
-    def source(scenario: Scenario) -> Generator:
-        stored = _input(task.location, key, task.inputs[key]) if (key := scenario.input) else None
-        return scenario.generator_on(team.methods[0].setting.map, stored)
-
+    source = partial(_generator, task, team.methods[0].setting.map)
     for block in blocks(missing, team):
         while block := [each for each in block if each.row not in errors]:
             try:
@@ -163,7 +188,7 @@ def _fill(
         notes.update(_unrepeatable(missing[0], held[min(held)], task, source))
     if notes is not None:
         notes.update(f"Method {label} {note}" for note in team.methods[0].notes)
-    return list(errors.values())
+    return errors
 
 
 def _unrepeatable(
@@ -205,6 +230,6 @@ class _Crew:
 _crew = lru_cache(maxsize=1)(_Crew)  # tasks come team by team
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # a generator's source and its helpers
 def _input(location: str, key: str, record: ArrayRecord) -> Array:
     return read_input(Nodes(location), key, record)

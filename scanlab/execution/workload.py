@@ -1,7 +1,8 @@
 """`Workload`: what a store still lacks of a study."""
 
+import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scanlab.arrays import Bools, Ints
-from scanlab.errors import GeneratorError
+from scanlab.errors import GeneratorError, listing
+from scanlab.execution.recheck import rechecked
+from scanlab.execution.recomputing import StoredReplicates
 from scanlab.execution.simulation import block_size
 from scanlab.execution.task import Task
 from scanlab.methods.discreteness import JUDGED_REPLICATES, is_discrete
@@ -28,6 +31,8 @@ from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 from scanlab.usercode import functions
 
+log = logging.getLogger(__name__)
+
 SECONDS_A_TASK = 0.03  # to read and store its chunks
 _SECONDS_WORTH_WORKERS = 8
 
@@ -44,19 +49,38 @@ class Workload:
     shard: tuple[int, int]
     unaware: Plan  # before any trial's totals were seen
     discrete: dict[NullKey, bool] | None  # None until the nulls that tell have been simulated
+    to_reproduce: Sequence[StoredReplicates]  # by each worker, before it adds to them
 
     @classmethod
     def assess(
-        cls, study: Study, nodes: Nodes, *, observed: bool = False, shard: tuple[int, int] = (0, 1)
+        cls,
+        study: Study,
+        nodes: Nodes,
+        *,
+        observed: bool = False,
+        shard: tuple[int, int] = (0, 1),
+        replacing: Collection[str] = (),
+        recheck: bool = True,
     ) -> "Workload":
-        """Check the study against the store, and every finished chunk against its checksum."""
-        return cls._of(Extension.of(nodes, study, observed=observed), shard)
+        """Check the study and its code against the store, and every finished chunk's checksum."""
+        extension = Extension.of(
+            nodes, study, observed=observed, replace=replacing, is_shard=shard[1] > 1
+        )
+        extension, to_reproduce = rechecked(extension) if recheck else (extension, [])
+        if extension.resumed:
+            log.info(
+                f"An earlier run began to replace {listing(sorted(extension.resumed))}, and its "
+                "outcomes are kept. To start again, first `scanlab drop` the name."
+            )
+        return cls._of(extension, shard, to_reproduce)
 
     def reassessed(self) -> "Workload":
-        return self._of(replace(self.extension, plan=self.unaware), self.shard)
+        return self._of(replace(self.extension, plan=self.unaware), self.shard, self.to_reproduce)
 
     @classmethod
-    def _of(cls, extension: Extension, shard: tuple[int, int]) -> "Workload":
+    def _of(
+        cls, extension: Extension, shard: tuple[int, int], to_reproduce: Sequence[StoredReplicates]
+    ) -> "Workload":
         if (unaware := extension.plan).awaited:
             keys = {trial.scenario.key for trial in unaware.awaited}
             seen = seen_totals(extension.nodes, extension.ledger, keys)
@@ -67,7 +91,7 @@ class Workload:
         extension = extension.placed(discrete)
         deal = partial(_deal, extension.plan, extension.ledger, *shard) if shard[1] > 1 else None
         stocks = take_stock(extension.nodes, extension.ledger, verify=True, narrow=deal)
-        return cls(extension, stocks, shard, unaware, discrete)
+        return cls(extension, stocks, shard, unaware, discrete, to_reproduce)
 
     @property
     def is_settled(self) -> bool:
@@ -121,8 +145,10 @@ class Workload:
             own = np.flatnonzero(wanted.any(axis=0))
             numbers = ledger.entries["scenario"][entries[rows][own]]
             scenarios = {int(row): ledger.scenarios[n] for row, n in zip(own, numbers, strict=True)}
-            keys = filter(None, (each.input for each in scenarios.values()))
-            definitions = [each.definition for each in scenarios.values()]
+            stored = self._to_reproduce_for(series[0], scenarios.values())
+            drawn = [*scenarios.values(), *(each.scenario for each in stored)]
+            keys = {key for each in drawn for key in each.inputs}
+            definitions = [each.definition for each in drawn]
             definitions += [recipe.method.definition for recipe in recipes]
             yield (
                 Task(
@@ -134,9 +160,24 @@ class Workload:
                     wanted,
                     {key: manifest.datasets[key] for key in keys},
                     functions.parcel(definitions),
+                    stored,
                 ),
                 Effort(int(replicates.sum()), float(replicates @ seconds)),
             )
+
+    def _to_reproduce_for(
+        self, series: Series, scenarios: Collection[Scenario]
+    ) -> tuple[StoredReplicates, ...]:
+        """Return the stored replicates of the code that a task runs. A plugin has its own tasks."""
+        return tuple(
+            each
+            for each in self.to_reproduce
+            if (
+                each.method.key == series.method
+                if each.method
+                else any(each.name == scenario.full_name for scenario in scenarios)
+            )
+        )
 
     @cached_property
     def task_count(self) -> int:

@@ -36,6 +36,10 @@ def _labels(values: list[Any]) -> list[Any]:
     return [each if isinstance(each, str | int | float) else json.dumps(each) for each in values]
 
 
+def _kept(name: str, text: bytes | None) -> Input | None:
+    return Input.of(name, ("byte",), np.frombuffer(text, np.uint8)) if text else None
+
+
 def _takes_total(function: Callable[..., Any], options: Mapping[str, Any]) -> bool:
     """A function that has this argument, with no value for it, is told the scenario's cases."""
     total = inspect.signature(function).parameters.get("total")
@@ -71,8 +75,9 @@ class Function(Generator):
         with about("generator"):
             code = sources.pinned(keys.generator)
             source = sources.source_of(keys.generator) if isinstance(keys.generator, str) else None
-        function = sources.function_of(code, source or b"", "generator")
-        stored = Input.of("source", ("byte",), np.frombuffer(source, np.uint8)) if source else None
+            helpers = sources.helpers_beside(keys.generator)
+        function = sources.function_of(code, source or b"", helpers, "generator")
+        stored, stored_helpers = _kept("source", source), _kept("helpers", helpers)
         lists = (keys.sweep or {}).items()
         by_label = {key: dict(zip(_labels(values), values, strict=True)) for key, values in lists}
         for step in steps:
@@ -81,7 +86,7 @@ class Function(Generator):
             total = {"total": 0} if ground.cases and _takes_total(function, options) else {}
             check_signature(function, "generator", ("map", "rng"), options | total)
             definition = {"generator": code, "options": json.dumps(options, sort_keys=True)}
-            yield Design(step, (), keys.strengths[0], definition, stored)
+            yield Design(step, (), keys.strengths[0], definition, stored, helpers=stored_helpers)
 
     @classmethod
     def truth_varies(cls, definition: Mapping[str, Any]) -> bool:
@@ -93,8 +98,11 @@ class Function(Generator):
 
     @cached_property
     def _call(self) -> Caller:
-        terms, source = self.terms, b"" if self.input is None else self.input.tobytes()
-        function = sources.function_of(terms.definition["generator"], source, "generator")
+        terms = self.terms
+        source, helpers = (
+            b"" if each is None else each.tobytes() for each in (self.input, self.helpers)
+        )
+        function = sources.function_of(terms.definition["generator"], source, helpers, "generator")
         options = json.loads(terms.definition["options"])
         if _takes_total(function, options):
             options["total"] = int(terms.amount) if terms.amount.is_integer() else terms.amount

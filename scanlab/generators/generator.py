@@ -70,6 +70,7 @@ class Design:
     input: Input | None = None
     cases: float | None = None  # if it is for only one of the ground's
     totals: Ints | None = None  # of its data sets, if those exist already
+    helpers: Input | None = None  # the files that a user's function imports
 
 
 def stated_designs(keys: ClusterKeys, step: Step, placer: Placer, **rest: Any) -> Iterator[Design]:
@@ -108,8 +109,10 @@ class Generator(ABC):
     is_given: ClassVar[bool] = False  # whether its risks are the user's affair, and not a number
     is_users_code: ClassVar[bool] = False  # which reading a store must not run
 
-    def __init__(self, terms: Terms, map: Map, input: Array | None) -> None:
-        self.terms, self.map, self.input = terms, map, input
+    def __init__(
+        self, terms: Terms, map: Map, input: Array | None, helpers: Array | None = None
+    ) -> None:
+        self.terms, self.map, self.input, self.helpers = terms, map, input, helpers
 
     @classmethod
     @abstractmethod

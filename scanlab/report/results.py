@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scanlab.measures.estimates import NO_SPREAD
 from scanlab.results.computing import Asked
 from scanlab.results.measurements import Measurements
 from scanlab.results.selection import Over, Where
@@ -64,4 +65,10 @@ class Results(Measurements):
         page, folder = (
             None if each is None else Path(os.path.expanduser(each)) for each in (path, figures)
         )
-        return write_report(self, page, figures=folder, format=figure_format)
+        # The page says this itself, so the tables that go into it need not.
+        held_back = {NO_SPREAD} - self._warned
+        self._warned |= held_back
+        try:
+            return write_report(self, page, figures=folder, format=figure_format)
+        finally:
+            self._warned -= held_back

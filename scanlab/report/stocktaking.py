@@ -25,10 +25,13 @@ def _marked(stock: Stock, spots: Iterable[Spot]) -> Ints:
 
 
 def _chunks(stock: Stock) -> dict[str, Ints]:
+    failed = np.zeros_like(stock.wanted)
+    for place in stock.failed:
+        failed[place] = 1
     return {
         "chunks_missing": (stock.lacking > 0).astype(int),
         "chunks_damaged": _marked(stock, stock.damaged),
-        "chunks_failed": _marked(stock, stock.failed),
+        "chunks_failed": failed,
     }
 
 
@@ -72,13 +75,14 @@ def stock_summary(ledger: Ledger, stocks: Sequence[Stock]) -> pd.DataFrame:
 
 def _failures(survey: Survey) -> Iterator[str]:
     for stock in survey.stocks:
-        by_error: dict[tuple[int, str], list[int]] = {}
-        for spot, error in stock.failed.items():
-            by_error.setdefault((spot.band, error), []).append(spot.step)
-        for (band, error), steps in by_error.items():
-            rows = stock.series.rows(band)
-            first, *others = stock.entries[rows][stock.lacking[rows][:, steps].any(axis=1)]
-            label = survey.ledger.entry(first).label + f" (and {len(others):,} more)" * bool(others)
+        by_error: dict[str, list[tuple[int, int]]] = {}
+        for place, error in sorted(stock.failed.items()):
+            by_error.setdefault(error, []).append(place)
+        for error, places in by_error.items():
+            (first, *others), steps = (sorted(set(each)) for each in zip(*places, strict=True))
+            label = survey.ledger.entry(stock.entries[first]).label
+            if others:
+                label += f" (and {len(others):,} more)"
             yield printable(f"Failed: {label}, chunk {listing(steps)}: {error}")
 
 
@@ -87,13 +91,17 @@ def verdict(survey: Survey, *, brief: bool) -> str:
     done, wanted = (
         sum(int(getattr(s, n).sum()) for s in survey.stocks) for n in ("done", "wanted")
     )
+    notes = []
+    if survey.revisions.dropped:
+        notes.append(f"Dropped, but still kept: {listing(survey.revisions.dropped)}.")
     if survey.is_complete:
-        note = [PROVISIONAL] * bool(survey.ledger.entries["provisional"].any())
-        return "\n".join([*note, f"Complete: {done:,} replicates."])
+        if survey.ledger.entries["provisional"].any():
+            notes.append(PROVISIONAL)
+        return "\n".join([*notes, f"Complete: {done:,} replicates."])
     lines = list(_failures(survey))
     if brief and len(lines) > _MOST_FAILURES:
         lines[_MOST_FAILURES:] = [f"There are {len(lines) - _MOST_FAILURES:,} more such errors."]
     unfinished = f"Unfinished: {done:,} of {wanted:,} replicates are done"
     unfinished += ", and more nulls may be needed" * survey.awaits_nulls
     damage = [survey.other_damage] if survey.other_damage else []
-    return "\n".join([*damage, *lines, f"{unfinished}. Run the study again to finish."])
+    return "\n".join([*notes, *damage, *lines, f"{unfinished}. Run the study again to finish."])

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from scanlab.errors import InputError
+from scanlab.measures.estimates import NO_SPREAD
 from scanlab.report import captions, condensing
 from scanlab.report.design import design, true_clusters
 from scanlab.report.listings import MOST_ROWS, Column, Listings
@@ -53,7 +54,7 @@ def write_report(
             path,
             title=results.study["name"],
             lead="A simulation study of spatial cluster detection tests. "
-            "Monte Carlo standard errors are in brackets.",
+            f"Monte Carlo standard errors are in brackets. {NO_SPREAD}",
             warning=" ".join(results.notes),
             sections=sections,
             footer=f"Run with scanlab {made['scanlab']} on {made['time'][:10]}; "

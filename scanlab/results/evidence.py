@@ -110,9 +110,7 @@ class Evidence:
 
     def source(self, scenario: Scenario) -> Generator:
         """Only `counts` knows whether it may be asked to draw."""
-        return scenario.generator_on(
-            self.map, self._input(scenario.input) if scenario.input else None
-        )
+        return scenario.generator_from(self.map, self._input)
 
     def counts(self, entries: Sequence[int], replicates: Ints) -> Ints:
         """[replicate, region] of these entries' one scenario. No user's code is run."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -25,7 +26,7 @@ from scanlab.results.replicates import (
 )
 from scanlab.results.selection import Where
 from scanlab.store.nodes import Nodes
-from scanlab.store.survey import PROVISIONAL, awaits_nulls
+from scanlab.store.survey import PROVISIONAL, awaits_nulls, leftovers_note
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.scenario import Scenario
 
@@ -144,13 +145,21 @@ class Holdings:
             for each in self.method_records
             if self._evidence.is_guessed(each.key)
         ]
-        return [note for note in (self.caveat, provisional and PROVISIONAL, *guesses) if note]
+        notes = (self.caveat, provisional and PROVISIONAL, self._leftovers, *guesses)
+        return [note for note in notes if note]
+
+    @cached_property
+    def _leftovers(self) -> str | None:
+        return leftovers_note(self._evidence.ledger)
 
     def _give_notes(self) -> None:
         for note in self.notes:
-            if note not in self._warned:
-                self._warned.add(note)
-                log.warning("%s", note)
+            self._give_note(note)
+
+    def _give_note(self, note: str) -> None:
+        if note not in self._warned:
+            self._warned.add(note)
+            log.warning("%s", note)
 
     def zone_count(self, method: str, *, where: Where | None = None) -> int:
         """How many distinct zones the method considers."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from scanlab.measures.estimates import NO_SPREAD
 from scanlab.measures.extended_power import PROFILE_RATIOS, Penalty, Prior
 from scanlab.results import rows
 from scanlab.results.computing import Asked, computed, declared
@@ -60,6 +61,8 @@ class Measurements(Holdings):
         if frame.empty:
             return pd.DataFrame(columns=columns)
         frame = selection.rest_applied(frame.reindex(columns=columns))
+        if "mcse" in frame and (frame.mcse == 0).any():
+            self._give_note(NO_SPREAD)
         has_several = any(len(each.clusters) > 1 for each in self._evidence.ledger.scenarios)
         return self.worded(frame) if has_several else frame
 

@@ -2,15 +2,23 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from scanlab.schema import OWN_OPTION
+from scanlab.store import fixed
+from scanlab.store.ledger import Ledger
+from scanlab.store.manifest import Manifest
+from scanlab.store.nodes import Damaged, Nodes
 from scanlab.study.columns import in_order
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.method_sweep import setting
+from scanlab.study.plan import Plan
 from scanlab.study.scenario import Scenario
+from scanlab.usercode.helpers import changed_helpers
 
-Definitions = dict[str, dict[str, Any]]  # what each name stands for
+# The fields of each definition: by the name that it belongs to, or "", and by what it is called.
+Definitions = dict[tuple[str, str], dict[str, Any]]
 # These are settled from other keys, and so may differ along a sweep.
 _DERIVED = ("nested_replicates", "nested_alpha")
 
@@ -18,36 +26,98 @@ _DERIVED = ("nested_replicates", "nested_alpha")
 class Sweeps:
     """The keys that any run has swept under each name. They label all that has the name."""
 
-    def __init__(self, scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]) -> None:
-        self._alternatives: dict[str | None, tuple[str, ...]] = {}
-        for name, swept in {(each.alternative, each.swept) for each in scenarios}:
+    def __init__(self, ledger: Ledger, plan: Plan) -> None:
+        scenarios = [*(trial.scenario for trial in plan.trials), *ledger.scenarios]
+        self._alternatives: dict[tuple[str | None, int], tuple[str, ...]] = {}
+        for name, swept in {((each.alternative, each.revision), each.swept) for each in scenarios}:
             keys = {*self._alternatives.get(name, ()), *swept}
             self._alternatives[name] = tuple(in_order(keys))
-        self._methods: dict[str, dict[str, Any]] = {}
-        for method in methods:
-            self._methods.setdefault(method.name, {}).update(method.swept)
+        self._methods: dict[tuple[str, int], dict[str, Any]] = {}
+        for method in (*plan.methods.values(), *ledger.methods.values()):
+            self._methods.setdefault((method.name, method.revision), {}).update(method.swept)
 
     def scenario(self, scenario: Scenario) -> Scenario:
-        swept = self._alternatives.get(scenario.alternative, ())
+        swept = self._alternatives.get((scenario.alternative, scenario.revision), ())
         return scenario if swept == scenario.swept else scenario.model_copy(update={"swept": swept})
 
     def method(self, method: MethodRecord) -> MethodRecord:
-        keys = self._methods[method.name]
+        keys = self._methods[method.name, method.revision]
         swept = {key: method.swept.get(key, setting(method.options, key)) for key in keys}
         return method.model_copy(update={"swept": swept})
 
 
-def definitions(scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]) -> Definitions:
-    named: Definitions = {}
-    for method in methods:
-        named.update(_of_method(method))
-    for scenario in scenarios:
+def between(
+    nodes: Nodes, old: Manifest, ledger: Ledger, new: Manifest, plan: Plan
+) -> dict[str, str]:
+    """Return the first change in each name's definition; under "" for the map, seed and cases."""
+    sweeps = Sweeps(ledger, plan)
+    trials = [] if plan.observed else [trial.scenario for trial in plan.trials]
+    trials.append(plan.null.with_no_cluster("null"))
+    before = _definitions(old, sweeps, ledger.scenarios, ledger.methods.values())
+    found: dict[str, str] = {}
+    for (name, called), fields in _definitions(new, sweeps, trials, plan.methods.values()).items():
+        earlier = before.get((name, called), fields)
+        if field := _differing(earlier, fields):
+            was, now = (str(each.get(field, "not given")) for each in (earlier, fields))
+            values = "" if called == "map" or len(was + now) > 120 else f" ({was}, now {now})"
+            found.setdefault(name, f"{called}.{field}{values}".lstrip("."))
+    for name, file in _changed_helpers(nodes, old, ledger, plan):
+        found.setdefault(name, f"{file}, which the code of {name} imports")
+    for key, method in plan.methods.items():
+        is_listed = key in old.prepared and not method.options.plugin
+        if is_listed and _differing(old.prepared[key], new.prepared[key]):
+            found.setdefault(method.full_name, f"set of zones for methods.{method.label}")
+    return found
+
+
+def _changed_helpers(
+    nodes: Nodes, old: Manifest, ledger: Ledger, plan: Plan
+) -> Iterator[tuple[str, str]]:
+    """Yield each name whose helpers differ from those that the store keeps, and such a file.
+
+    A store that keeps none for some code takes those that it has now.
+    """
+    now = plan.helpers
+    methods = {
+        (each.full_name, each.code): key
+        for key, each in ledger.methods.items()
+        if "helpers" in old.prepared[key]
+    }
+    inputs = {
+        (each.full_name, each.code): each.helpers for each in ledger.scenarios if each.helpers
+    }
+    for code, key in (methods | inputs).items():
+        if code not in now:
+            continue
+        with suppress(Damaged):  # The run then writes them again.
+            if code in methods:
+                stored = fixed.read_prepared(nodes, key, old.prepared[key])["helpers"]
+            else:
+                stored = fixed.read_input(nodes, key, old.datasets[key])
+            if files := changed_helpers(stored.tobytes(), now[code]):
+                yield code[0], files[0]
+
+
+def _definitions(
+    manifest: Manifest,
+    sweeps: Sweeps,
+    scenarios: Iterable[Scenario],
+    methods: Iterable[MethodRecord],
+) -> Definitions:
+    named: Definitions = {
+        ("", "map"): manifest.map.digests,
+        ("", ""): {"seed": manifest.study["seed"], "cases.model": manifest.model},
+    }
+    for method in map(sweeps.method, methods):
+        named |= {(method.full_name, called): fields for called, fields in _of_method(method)}
+    for scenario in map(sweeps.scenario, scenarios):
+        name = scenario.full_name
         if scenario.role == "trial" and scenario.kind.follows_cases:
-            named["cases"] = {scenario.sampling: "given"}
+            named["", "cases"] = {scenario.sampling: "given"}
         if scenario.alternative is None:
-            named["null"] = _own(scenario)
-        if scenario.alternative is not None:
-            named.update(_of_alternative(scenario))
+            named[name, name] = _own(scenario)
+        else:
+            named |= {(name, called): fields for called, fields in _of_alternative(scenario)}
     return named
 
 
@@ -85,14 +155,5 @@ def _step(name: str, swept: Mapping[str, Any]) -> str:
     return f"{name}[{', '.join(values)}]" if swept else name
 
 
-def first_change(before: Definitions, after: Definitions) -> str | None:
-    for name, fields in after.items():
-        if name in before and (field := differing(before[name], fields)):
-            was, now = (str(each.get(field, "not given")) for each in (before[name], fields))
-            values = "" if name == "map" or len(was + now) > 120 else f" ({was}, now {now})"
-            return f"{name}.{field}{values}".lstrip(".")
-    return None
-
-
-def differing(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+def _differing(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     return next((key for key in {**new, **old} if old.get(key) != new.get(key)), None)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanlab.arrays import Array, Ints
+from scanlab.arrays import Array, Bools, Ints
 from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
@@ -44,13 +44,37 @@ def _checksums(series: Series, spot: Spot, chunk: Chunk) -> Ints:
 
 
 def write(nodes: Nodes, series: Series, spot: Spot, chunk: Chunk) -> None:
+    _put(nodes, series, spot, chunk.outcomes)
+    _put_record(nodes, series, spot, chunk)
+
+
+def _put(nodes: Nodes, series: Series, spot: Spot, arrays: Outcomes) -> None:
+    def put(name: str) -> None:
+        path = f"{series.group}/{name}"
+        nodes.write_chunk(path, series.layout(name), series.index(spot), arrays[name])
+
+    nodes.each(put, arrays)
+
+
+def _put_record(nodes: Nodes, series: Series, spot: Spot, chunk: Chunk) -> None:
     record = np.column_stack([chunk.finished, _checksums(series, spot, chunk)])
+    _put(nodes, series, spot, {"completion": record})
 
-    def put(name: str, values: Array) -> None:
-        nodes.write_chunk(f"{series.group}/{name}", series.layout(name), series.index(spot), values)
 
-    nodes.each(lambda name: put(name, chunk.outcomes[name]), chunk.outcomes)
-    put("completion", record)
+def erase(nodes: Nodes, series: Series, rows: Bools) -> None:
+    """Delete the outcomes of these scenarios from the chunks that they share with others."""
+
+    def erase_in(spot: Spot) -> None:
+        chunk, own = held(nodes, series, spot), np.flatnonzero(rows[series.rows(spot.band)])
+        chunk.finished[own] = 0
+        for name, values in chunk.outcomes.items():
+            values[own] = VARIABLES[name].missing
+        # Here the record goes first, since it is true of both the old data and the new.
+        _put_record(nodes, series, spot, chunk)
+        _put(nodes, series, spot, chunk.outcomes)
+
+    spots = [spot for spot in recorded(nodes, series) if rows[series.rows(spot.band)].any()]
+    nodes.each(erase_in, spots)
 
 
 def recorded(nodes: Nodes, series: Series) -> set[Spot]:
@@ -83,6 +107,14 @@ def read(nodes: Nodes, series: Series, spot: Spot) -> Chunk | None:
     if (_checksums(series, spot, chunk) != checksums).any():
         raise Damaged(f"{series.group}, chunk {series.index(spot)}, does not match its checksum")
     return chunk
+
+
+def held(nodes: Nodes, series: Series, spot: Spot) -> Chunk:
+    """Return what is sound of a chunk, which may be nothing."""
+    try:
+        return read(nodes, series, spot) or blank(series)
+    except Damaged:
+        return blank(series)
 
 
 def finished(nodes: Nodes, series: Series, spot: Spot, *, verify: bool) -> Ints:

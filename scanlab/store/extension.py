@@ -1,9 +1,11 @@
 """Fits a plan into a store: new work is added, and changed definitions are refused."""
 
-from collections.abc import Iterable, Mapping
+import dataclasses
+import shlex
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -19,11 +21,10 @@ from scanlab.store.manifest import Manifest
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.placement import Placement
 from scanlab.store.recovery import recovered
-from scanlab.store.survey import finished_replicates
-from scanlab.study.method_record import MethodRecord
+from scanlab.store.revisions import Revisions, counted, full_name, short_name
+from scanlab.store.survey import awaits_nulls, finished_replicates, take_stock
 from scanlab.study.naming import map_digests
 from scanlab.study.plan import NullKey, Plan, make_plan
-from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 
 
@@ -33,51 +34,111 @@ class Extension:
 
     nodes: Nodes
     plan: Plan
-    manifest: Manifest
-    ledger: Ledger
+    before: Manifest | None  # as the store has it now
+    revisions: Revisions
+    whole_ledger: Ledger  # with all that is set aside
+    resumed: frozenset[str] = frozenset()  # the names whose replacement an earlier run began
 
     @classmethod
-    def of(cls, nodes: Nodes, study: Study, *, observed: bool) -> "Extension":
-        """With the ledger as it stands, until `placed`. Writes nothing."""
-        old, ledger = manifests.read(nodes) or (None, None)
+    def of(
+        cls,
+        nodes: Nodes,
+        study: Study,
+        *,
+        observed: bool,
+        replace: Collection[str] = (),
+        is_shard: bool = False,
+    ) -> "Extension":
+        """Check the study against the store. The ledger stays as it is until `placed`.
 
-        @cache
-        def stored(method: str) -> dict[str, Array] | None:
-            if old is not None and method in old.prepared:
-                with suppress(Damaged):
-                    return fixed.read_prepared(nodes, method, old.prepared[method])
-            return None
-
-        if ledger is not None:  # side by side, since the plan will ask for them one by one
-            nodes.each(stored, [k for k, m in ledger.methods.items() if m.name in study.methods])
-        with about(study.origin):
-            plan = make_plan(study, stored, observed=observed)
-        manifest = _manifest(plan)
-        if old is not None:
-            if ledger is not None and _first_change(old, ledger, manifest, plan):
-                ledger = _only_begun(nodes, ledger)
-            if change := _first_change(old, ledger or Ledger(), manifest, plan):
-                raise InputError(
-                    f"{nodes.location} was computed with a different {change}. Nothing was "
-                    "changed: restore it, give the new definition a new name, or choose another "
-                    "store."
-                )
-            manifest = _merged(old, manifest)
+        Nothing is written. `replace` names what is to be computed afresh.
+        """
+        before, ledger = manifests.read(nodes) or (None, None)
+        earlier = before.revisions if before else manifests.spare_revisions(nodes)
+        asked = {full_name(each, _names_in(study), study.origin) for each in replace}
+        plan = _planned(nodes, study, observed, before, ledger, asked - set(earlier.replacing))
+        plan = plan.revised(earlier.current)
+        revisions = earlier.restoring(plan.names)
+        revisions = revisions.model_copy(update={"replacing": tuple(sorted(asked))})
         if ledger is None:
             ledger = Ledger() if nodes.is_vacant() else recovered(nodes, plan)
-        return cls(nodes, plan, manifest, ledger)
+        extension = cls(nodes, plan, before, revisions, ledger)
+
+        # The same command resumes a replacement. A shard may even start after it is finished.
+        resumed = asked.intersection(earlier.replacing)
+        if resumed and not is_shard and before and _is_finished(nodes, before, ledger):
+            resumed = set()
+        changed = extension._changes()
+        free = asked.union(earlier.dropped)
+        if changed.keys() - free:
+            extension = dataclasses.replace(extension, whole_ledger=_only_begun(nodes, ledger))
+            changed = extension._changes()
+        refused = [name for name in changed if name not in free]
+        if refused:
+            raise extension._refusal(refused[0], changed[refused[0]])
+        extension = dataclasses.replace(extension, resumed=frozenset(resumed))
+        return extension.afresh((asked - resumed) | changed.keys())
+
+    def afresh(self, names: Collection[str]) -> "Extension":
+        """Return the extension that sets aside whatever the store holds under these names."""
+        ledger, held = self.whole_ledger, set(names)
+        if not held:
+            return self
+        if "null" in held:  # A calibrated method's trials were scored by the old null.
+            calibrations = map(ledger.entry, ledger.with_role("calibration"))
+            held |= {each.method.full_name for each in calibrations}
+        revisions = self.revisions.raised(held)
+        plan = self.plan.revised(revisions.current)
+        return dataclasses.replace(
+            self, plan=plan, revisions=revisions, resumed=self.resumed - held
+        )
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return counted(self.whole_ledger, self.revisions)
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        manifest = _manifest(self.plan).model_copy(update={"revisions": self.revisions})
+        return manifest if self.before is None else _merged(self.before, manifest)
+
+    def way_out(self, *names: str) -> str:
+        """Return the words that tell a user how to compute these names afresh."""
+        short = [short_name(name, self.plan.names | self.whole_ledger.names) for name in names]
+        if not self.plan.observed:
+            flags = " ".join(f"--replace {shlex.quote(name)}" for name in short)
+            return f"compute it afresh with `{flags}`"
+        if "null" in names:
+            return "choose another store"
+        return f"delete it with `scanlab drop {shlex.join([self.nodes.location, *short])} --purge`"
+
+    def _changes(self) -> dict[str, str]:
+        if self.before is None:
+            return {}
+        ledger = self.whole_ledger
+        current = ledger.only(~ledger.of_any(lambda each: not self.revisions.is_current(each)))
+        return changes.between(self.nodes, self.before, current, self.manifest, self.plan)
+
+    def _refusal(self, name: str, change: str) -> InputError:
+        advice = "restore it, or choose another store"
+        if name:
+            advice = f"restore it, give the new definition a new name, or {self.way_out(name)}"
+        return InputError(
+            f"{self.nodes.location} was computed with a different {change}. Nothing was "
+            f"changed: {advice}."
+        )
 
     def placed(self, discrete: Mapping[NullKey, bool] | None) -> "Extension":
         """With all that the plan demands, given these answers to its questions."""
-        plan, old = self.plan, self.ledger
+        plan, old = self.plan, self.whole_ledger
         with about(plan.study.origin):
-            placement = Placement(old, plan, plan.demands(discrete), _sweeps(old, plan))
-            return replace(self, ledger=placement.ledger())
+            placement = Placement(old, plan, plan.demands(discrete), changes.Sweeps(old, plan))
+            return dataclasses.replace(self, whole_ledger=placement.ledger())
 
     def apply(self) -> None:
         """Make the store ready for workers. Safe to repeat, and to interrupt at any point."""
         nodes, plan, manifest = self.nodes, self.plan, self.manifest
-        manifests.write(nodes, manifest, self.ledger)
+        manifests.write(nodes, manifest, self.whole_ledger)
         fixed.write_map(nodes, manifest.map, fixed.map_arrays(plan.map))
         nodes.each(
             lambda key: fixed.write_prepared(
@@ -91,7 +152,48 @@ class Extension:
             ),
             plan.inputs,
         )
-        groups.declare(nodes, self.ledger)
+        groups.declare(nodes, self.whole_ledger, self.revisions)
+
+
+def _names_in(study: Study) -> set[str]:
+    methods = {f"methods.{name}" for name in study.methods}
+    return {"null", *methods, *(f"alternatives.{name}" for name in study.alternatives)}
+
+
+def _planned(
+    nodes: Nodes,
+    study: Study,
+    observed: bool,
+    before: Manifest | None,
+    ledger: Ledger | None,
+    afresh: Collection[str],
+) -> Plan:
+    """Plan the study with the zones that the store has already, but for the methods `afresh`."""
+    keys = {key: key for key in before.prepared} if before else {}
+    methods = [] if ledger is None else list(ledger.methods.values())
+    for method in methods:
+        assert before is not None
+        keys.pop(method.key, None)
+        if before.revisions.is_current(method) and method.full_name not in afresh:
+            keys[method.at_revision(0).key] = method.key
+
+    @cache
+    def stored(key: str) -> dict[str, Array] | None:
+        if before is not None and key in keys:
+            with suppress(Damaged):
+                return fixed.read_prepared(nodes, keys[key], before.prepared[keys[key]])
+        return None
+
+    # Side by side, since the plan will ask for them one by one.
+    nodes.each(stored, {each.at_revision(0).key for each in methods if each.name in study.methods})
+    with about(study.origin):
+        return make_plan(study, stored, observed=observed)
+
+
+def _is_finished(nodes: Nodes, manifest: Manifest, whole_ledger: Ledger) -> bool:
+    ledger = counted(whole_ledger, manifest.revisions)
+    stocks = take_stock(nodes, ledger, verify=False)
+    return not (awaits_nulls(manifest, ledger) or any(each.lacking.any() for each in stocks))
 
 
 def _manifest(plan: Plan) -> Manifest:
@@ -116,7 +218,9 @@ def _manifest(plan: Plan) -> Manifest:
 
 def _merged(old: Manifest, new: Manifest) -> Manifest:
     unchanged = (
-        old.study == new.study and manifests.software().items() <= old.provenance[-1].items()
+        old.study == new.study
+        and old.revisions.current == new.revisions.current
+        and manifests.software().items() <= old.provenance[-1].items()
     )
     return new.model_copy(
         update={
@@ -128,55 +232,15 @@ def _merged(old: Manifest, new: Manifest) -> Manifest:
 
 
 def _only_begun(nodes: Nodes, ledger: Ledger) -> Ledger:
-    """Without the methods and the alternatives that have finished nothing, as when their code fails
-    at once. Their names are then free."""
-    entries, begun = ledger.entries.copy(), np.zeros(ledger.entries.size, bool)
+    """Return the ledger without the methods and alternatives that have finished nothing, as when
+    their code fails at once. Their names are then free."""
+    begun = np.zeros(ledger.entries.size, bool)
     finished = nodes.each(partial(finished_replicates, nodes), ledger.series)
     for replicates, own in zip(finished, ledger.by_series, strict=True):
-        begun[own] = replicates[entries["row"][own]] > 0
-    methods = np.array([each.name for each in ledger.methods.values()], object)[ledger.method_of]
-    names = np.array([each.alternative for each in ledger.scenarios], object)[entries["scenario"]]
-    kept_methods, kept_names = set(methods[begun]), {None, *names[begun]}
-    entries = entries[
-        [a in kept_methods and b in kept_names for a, b in zip(methods, names, strict=True)]
-    ]
-    scenarios, entries["scenario"] = np.unique(entries["scenario"], return_inverse=True)
-    places, entries["series"] = np.unique(entries["series"], return_inverse=True)
-    return Ledger(
-        {key: each for key, each in ledger.methods.items() if each.name in kept_methods},
-        [ledger.series[place] for place in places],
-        [ledger.scenarios[number] for number in scenarios],
-        entries,
-        ledger.null_totals,
+        begun[own] = replicates[ledger.entries["row"][own]] > 0
+    kept = {(each.full_name, each.revision) for each in ledger.only(begun).records}
+    return ledger.only(
+        ~ledger.of_any(
+            lambda each: each.full_name != "null" and (each.full_name, each.revision) not in kept
+        )
     )
-
-
-def _sweeps(ledger: Ledger, plan: Plan) -> changes.Sweeps:
-    scenarios = [*(trial.scenario for trial in plan.trials), *ledger.scenarios]
-    return changes.Sweeps(scenarios, [*plan.methods.values(), *ledger.methods.values()])
-
-
-def _first_change(old: Manifest, ledger: Ledger, new: Manifest, plan: Plan) -> str | None:
-    sweeps = _sweeps(ledger, plan)
-    trials = [] if plan.observed else [trial.scenario for trial in plan.trials]
-    trials.append(plan.null.with_no_cluster("null"))
-    before = _definitions(
-        old, map(sweeps.scenario, ledger.scenarios), map(sweeps.method, ledger.methods.values())
-    )
-    after = _definitions(
-        new, map(sweeps.scenario, trials), map(sweeps.method, plan.methods.values())
-    )
-    if change := changes.first_change(before, after):
-        return change
-    for key, arrays in new.prepared.items():
-        if changes.differing(old.prepared.get(key, arrays), arrays):
-            return f"set of zones for methods.{plan.methods[key].label}"
-    return None
-
-
-def _definitions(
-    manifest: Manifest, scenarios: Iterable[Scenario], methods: Iterable[MethodRecord]
-) -> changes.Definitions:
-    model = manifest.study.get("cases", {}).get("model", "poisson")
-    randomness = {"seed": manifest.study["seed"], "cases.model": model}
-    return {"map": manifest.map.digests, "": randomness, **changes.definitions(scenarios, methods)}

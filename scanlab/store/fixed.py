@@ -139,6 +139,10 @@ def write_prepared(
     _write(nodes, f"methods/{method}", records, arrays)
 
 
+def delete_prepared(nodes: Nodes, method: str) -> None:
+    nodes.delete(f"methods/{method}")
+
+
 def _input_path(key: str) -> tuple[str, str]:
     digest, _, name = key.partition("/")
     return f"datasets/{digest}", name or "counts"
@@ -154,6 +158,10 @@ def write_input(nodes: Nodes, key: str, record: ArrayRecord, values: Array) -> N
     nodes.write_group("datasets")
     nodes.write_group(group)
     _write(nodes, group, {name: record}, {name: values})
+
+
+def delete_input(nodes: Nodes, key: str) -> None:
+    nodes.delete(_input_path(key)[0])
 
 
 def read_table(nodes: Nodes, record: TableRecord) -> dict[str, Array]:

@@ -98,10 +98,10 @@ def _with_settings(scenario: Scenario, study: dict[str, Any]) -> Scenario:
     return scenario.model_copy(update={"settings": settings} | supplied)
 
 
-def declare_group(nodes: Nodes, series: Series, scenario: Scenario, method: str) -> None:
+def declare_group(nodes: Nodes, series: Series, scenario: Scenario, more: dict[str, Any]) -> None:
     labels = scenario.model_dump(include={"role", "alternative", "relative_risk", "cases"})
     nodes.write_group(f"outcomes/{series.batch}")
-    nodes.write_group(series.group, labels | {"method": method})
+    nodes.write_group(series.group, labels | more)
 
 
 def found(batch: list[str], group: str) -> tuple[list[str], type[Series]]:

@@ -9,6 +9,7 @@ from scanlab.store import fixed, format1
 from scanlab.store.ledger import Ledger
 from scanlab.store.ledger_arrays import column
 from scanlab.store.nodes import Nodes
+from scanlab.store.revisions import Revisions, set_aside
 from scanlab.store.series import Series
 from scanlab.study.columns import alternative_column, method_labels, scenario_labels
 from scanlab.study.naming import slug
@@ -18,11 +19,14 @@ from scanlab.study.variables import VARIABLES
 _COMPLETION = "replicates finished in the chunk, and their CRC-32"
 
 
-def declare(nodes: Nodes, ledger: Ledger) -> None:
+def declare(nodes: Nodes, ledger: Ledger, revisions: Revisions) -> None:
     """Create or enlarge the arrays of every series."""
     rows: dict[str, dict[int, Scenario]] = defaultdict(dict)
     sizes = {series.batch: series.scenarios for series in ledger.series}
+    aside, marks = set_aside(ledger, revisions), dict[str, dict[str, list[int]]]()
     for series, entries in zip(ledger.series, ledger.by_series, strict=True):
+        rows_aside = sorted(ledger.entries["row"][entries[aside[entries]]].tolist())
+        marks[series.key] = {"set_aside": rows_aside} if rows_aside else {}
         listed = ledger.entries[["row", "scenario"]][entries].tolist()
         rows[series.batch] |= {row: ledger.scenarios[number] for row, number in listed}
 
@@ -41,10 +45,15 @@ def declare(nodes: Nodes, ledger: Ledger) -> None:
     def declare_series(series: Series) -> None:
         method = method_labels(ledger.methods[series.method])
         if series.batch not in labels:  # of an older format, and labelled in its own way
-            format1.declare_group(nodes, series, rows[series.batch][0], method["method"])
+            format1.declare_group(
+                nodes,
+                series,
+                rows[series.batch][0],
+                {"method": method["method"]} | marks[series.key],
+            )
             _declare_arrays(nodes, series, {})
             return
-        nodes.write_group(series.group, {"role": series.role} | method)
+        nodes.write_group(series.group, {"role": series.role} | method | marks[series.key])
         swept = {name: method[name] for name in method if name != "method" and name == slug(name)}
         coordinates = labels[series.batch] | _columns([swept] * series.scenarios)
         fixed.write_labels(nodes, series.group, coordinates)

@@ -1,12 +1,13 @@
 """`Ledger`: which method was asked of which scenario, and where its outcomes are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from scanlab.arrays import Array, Ints
+from scanlab.arrays import Array, Bools, Ints
 from scanlab.store.series import Series
 from scanlab.study.method_record import MethodRecord
 from scanlab.study.plan import NullKey
@@ -71,6 +72,32 @@ class Ledger:
         order = np.argsort(self.entries["series"], kind="stable")
         ends = np.searchsorted(self.entries["series"][order], np.arange(len(self.series)), "right")
         return list(np.split(order, ends)[:-1])
+
+    @cached_property
+    def names(self) -> set[str]:
+        """The full names of its methods and alternatives."""
+        return {each.full_name for each in self.records}
+
+    @property
+    def records(self) -> list[MethodRecord | Scenario]:
+        return [*self.methods.values(), *self.scenarios]
+
+    def of_any(self, test: Callable[[MethodRecord | Scenario], bool]) -> Bools:
+        """Tell for each entry whether its method or its scenario passes the test."""
+        methods = np.array([test(each) for each in self.methods.values()], bool)
+        scenarios = np.array([test(each) for each in self.scenarios], bool)
+        return np.asarray(methods[self.method_of] | scenarios[self.entries["scenario"]])
+
+    def only(self, kept: Bools) -> "Ledger":
+        """Return a ledger of these entries, and of the methods and scenarios that they have."""
+        entries = self.entries[kept]
+        scenarios, entries["scenario"] = np.unique(entries["scenario"], return_inverse=True)
+        places, entries["series"] = np.unique(entries["series"], return_inverse=True)
+        series = [self.series[place] for place in places]
+        used = {each.method for each in series}
+        methods = {key: each for key, each in self.methods.items() if key in used}
+        listed = [self.scenarios[number] for number in scenarios]
+        return Ledger(methods, series, listed, entries, self.null_totals)
 
     def with_role(self, role: str) -> Ints:
         has_role = np.array([each.role == role for each in self.series], bool)

@@ -66,6 +66,10 @@ def of_scenarios(scenarios: Sequence[Scenario]) -> Columns:
     if any(each.definition for each in scenarios):
         rows["generator"] = [each.generator for each in scenarios]
         rows["definition"] = [json.dumps(each.definition, sort_keys=True) for each in scenarios]
+    if any(each.helpers for each in scenarios):
+        rows["helpers"] = [each.helpers or "" for each in scenarios]
+    if any(each.revision for each in scenarios):
+        rows["revision"] = [each.revision for each in scenarios]
     return {
         **{name: ("scenario", column(values)) for name, values in rows.items()},
         "null_totals": ("scenario", nulls),
@@ -84,7 +88,7 @@ def to_scenarios(arrays: Mapping[str, Array], seed: int, model: str) -> list[Sce
     settings = [name for name in arrays if name.startswith(_SETTING)]
     names = ["role", "swept", "clusters", "alternative", "sampling", "datasets", "null_totals"]
     names += ["amount", "relative_risk", "cases", *settings]
-    names += [name for name in ("generator", "definition") if name in arrays]
+    names += [name for name in ("generator", "definition", "helpers", "revision") if name in arrays]
     scenarios = []
     for values in zip(*(arrays[name].tolist() for name in names), strict=True):
         row = dict(zip(names, values, strict=True))
@@ -95,6 +99,7 @@ def to_scenarios(arrays: Mapping[str, Array], seed: int, model: str) -> list[Sce
             "swept": row["swept"].split(),
             "clusters": [next(clusters) for _ in range(row["clusters"])],
             "datasets": row["datasets"] or None,
+            "helpers": row.get("helpers") or None,
             "generator": row.get("generator", "datasets" if row["datasets"] else USUAL),
             "definition": json.loads(row["definition"]) if "definition" in row else {},
             "null_totals": totals[row["null_totals"]],

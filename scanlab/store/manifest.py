@@ -18,10 +18,11 @@ from scanlab.store.fixed import ArrayRecord, MapRecord, TableRecord
 from scanlab.store.ledger import Ledger
 from scanlab.store.locations import is_remote
 from scanlab.store.nodes import Damaged, Nodes
+from scanlab.store.revisions import Revisions, counted
 from scanlab.store.series import Series
 from scanlab.study.method_record import MethodRecord
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Manifest(Record):
@@ -31,6 +32,11 @@ class Manifest(Record):
     prepared: dict[str, dict[str, ArrayRecord]]  # by method key
     datasets: dict[str, ArrayRecord] = Field(default_factory=dict)  # generators' inputs, by key
     provenance: tuple[dict[str, str], ...]  # an entry for each change of study or software
+    revisions: Revisions = Revisions()
+
+    @property
+    def model(self) -> str:
+        return str(self.study.get("cases", {}).get("model", "poisson"))
 
 
 class _LedgerRecord(Record):
@@ -44,7 +50,7 @@ class _LedgerRecord(Record):
 
 class Contents(NamedTuple):
     manifest: Manifest
-    ledger: Ledger | None  # None if it is damaged
+    ledger: Ledger | None  # with all that is set aside; None if it is damaged
 
 
 def _root(nodes: Nodes) -> dict[str, Any] | None:
@@ -91,10 +97,16 @@ def read(nodes: Nodes) -> Contents | None:
     ledger = Ledger(
         {method.key: method for method in record.methods},
         list(record.series),
-        ledger_arrays.to_scenarios(scenarios, manifest.study["seed"], record.methods[0].model),
+        ledger_arrays.to_scenarios(scenarios, manifest.study["seed"], manifest.model),
         *ledger_arrays.to_entries(entries),
     )
     return Contents(manifest, ledger)
+
+
+def spare_revisions(nodes: Nodes) -> Revisions:
+    """Read the copy that keeps old outcomes aside in a store that has lost its root."""
+    marked = {} if nodes.is_vacant() else nodes.read_attributes("outcomes").get("scanlab", {})
+    return Revisions.model_validate(marked.get("revisions", {}))
 
 
 def _refuse_newer(nodes: Nodes, stored: dict[str, Any]) -> None:
@@ -113,6 +125,15 @@ def _absence(nodes: Nodes) -> Exception:
 
 
 def require(nodes: Nodes) -> tuple[Manifest, Ledger]:
+    """Return the manifest, and the ledger without what is set aside."""
+    manifest, ledger = require_whole(nodes)
+    ledger = counted(ledger, manifest.revisions)
+    if not ledger.entries.size:
+        raise InputError(f"{nodes.location}: every method has been dropped. Run a study in it.")
+    return manifest, ledger
+
+
+def require_whole(nodes: Nodes) -> tuple[Manifest, Ledger]:
     if (contents := read(nodes)) is None:
         raise _absence(nodes)
     if contents.ledger is None:
@@ -140,13 +161,25 @@ def write(nodes: Nodes, manifest: Manifest, ledger: Ledger) -> None:
     record = _LedgerRecord(
         methods=tuple(ledger.methods.values()), series=tuple(ledger.series), **records
     )
-    root = manifest.model_dump(mode="json") | {"ledger": record.model_dump(mode="json")}
+    marked: dict[str, Any] = {"format_version": _least_format(manifest, ledger)}
+    if manifest.revisions != Revisions():
+        marked["revisions"] = manifest.revisions.model_dump(mode="json")
+    root = manifest.model_dump(mode="json", exclude={"revisions"}) | marked
+    root["ledger"] = record.model_dump(mode="json")
     if nodes.is_vacant():  # so that it is known for a store from its first file
         nodes.write_group("", {"scanlab": root})
     nodes.write_group("ledger")
     nodes.each(lambda name: fixed.write_table(nodes, records[name], tables[name]), tables)
     nodes.write_group("", {"scanlab": root})
-    nodes.write_group("outcomes", {"scanlab": {"format_version": manifest.format_version}})
+    nodes.write_group("outcomes", {"scanlab": marked})
+
+
+def _least_format(manifest: Manifest, ledger: Ledger) -> int:
+    """A store stays readable by a release that knows only format 2, for as long as it can."""
+    has_helpers = any(each.helpers for each in ledger.scenarios) or any(
+        "helpers" in arrays for arrays in manifest.prepared.values()
+    )
+    return 3 if has_helpers or manifest.revisions.current or manifest.revisions.dropped else 2
 
 
 def software() -> dict[str, str]:

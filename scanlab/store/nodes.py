@@ -1,7 +1,7 @@
 """Groups and arrays in a zarr v3 store, written so that any number of writers may race.
 
-Metadata is written whole, in one atomic step, and only when it differs. Nothing is ever
-deleted. Chunks are read and written whole, by their declared layout.
+Metadata is written whole, in one atomic step, and only when it differs. Only a purge
+deletes anything. Chunks are read and written whole, by their declared layout.
 """
 
 import json
@@ -117,6 +117,10 @@ class Nodes:
             return layout.blank() if content is None else layout.decoded(content)
         except (ValueError, RuntimeError) as error:
             raise Damaged(f"{file}: {error}") from None
+
+    def delete(self, path: str) -> None:
+        """Remove a group or an array, with all that it holds. It may be gone already."""
+        sync(self._store.delete_dir(path))
 
     def _write_metadata(self, path: str, metadata: dict[str, Any]) -> None:
         text = json.dumps(metadata, allow_nan=False)

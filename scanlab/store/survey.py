@@ -1,16 +1,19 @@
 """Takes stock of a store: which chunks are finished, missing, damaged or failed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from scanlab.arrays import Bools, Ints
+from scanlab.errors import listing
 from scanlab.store import chunks, failures, fixed
 from scanlab.store import manifest as manifests
+from scanlab.store.failures import Failure
 from scanlab.store.ledger import Ledger
 from scanlab.store.nodes import Damaged, Nodes
+from scanlab.store.revisions import Revisions
 from scanlab.store.series import Series, Spot
 
 PROVISIONAL = (
@@ -28,7 +31,7 @@ class Stock:
     entries: Ints  # [scenario] the ledger's entry, or -1
     wanted: Ints  # the replicates
     damaged: list[Spot] = field(default_factory=list)
-    failed: dict[Spot, str] = field(default_factory=dict)  # with the error
+    failed: dict[tuple[int, int], str] = field(default_factory=dict)  # errors, by scenario and step
 
     @classmethod
     def of(cls, ledger: Ledger, place: int) -> "Stock":
@@ -54,6 +57,15 @@ class Stock:
 
     def unfinished(self) -> Iterator[Spot]:
         return (Spot(*each) for each in np.argwhere(self.by_chunk(self.lacking)).tolist())
+
+    def note_failures(self, notes: Mapping[Spot, Mapping[int, Failure]]) -> None:
+        """Keep the errors of the scenarios that still lack what was asked when they failed."""
+        for (band, step), by_row in notes.items():
+            rows = self.series.rows(band)
+            for inside, (error, wanted) in by_row.items():
+                at = rows.start + inside, step
+                if at[0] < rows.stop and self.done[at] < min(wanted, self.wanted[at]):
+                    self.failed[at] = error
 
     def keep_only(self, own: Bools) -> None:
         """Want nothing of the chunks, by band and step, that are not these."""
@@ -119,6 +131,7 @@ class Survey:
     stocks: list[Stock]
     other_damage: str | None  # to the map or to a method's zones
     awaits_nulls: bool  # whether a run ended before it knew which totals need nulls of their own
+    revisions: Revisions
 
     @property
     def is_complete(self) -> bool:
@@ -127,9 +140,42 @@ class Survey:
 
 
 def awaits_nulls(manifest: manifests.Manifest, ledger: Ledger) -> bool:
-    """A store of an older format is complete without them, by its own lights."""
+    """A store of format 1 is complete without them, by its own lights."""
     waiting = ledger.entries["provisional"] & (ledger.entries["wanted"] > 0)
-    return manifest.format_version == manifests.FORMAT_VERSION and bool(waiting.any())
+    return manifest.format_version > 1 and bool(waiting.any())
+
+
+def leftovers_note(ledger: Ledger) -> str | None:
+    """Name what the tables include though the last study no longer has it, if there is any."""
+    wanted = ledger.only(ledger.entries["wanted"] > 0)
+    if wanted.entries.size == ledger.entries.size:
+        return None
+    identities = {each.identity for each in wanted.scenarios}
+    methods = [each for key, each in ledger.methods.items() if key not in wanted.methods]
+    trials = [s for s in ledger.scenarios if s.role == "trial" and s.identity not in identities]
+    names = {
+        "method": [each.name for each in methods if each.full_name not in wanted.names],
+        "alternative": [
+            str(each.alternative) for each in trials if each.full_name not in wanted.names
+        ],
+    }
+    steps = {
+        "method setting": [each.label for each in methods if each.full_name in wanted.names],
+        "scenario": [each.label for each in trials if each.full_name in wanted.names],
+    }
+    parts = []
+    for kind, labels in (names | steps).items():
+        if distinct := dict.fromkeys(labels):
+            parts.append(f"the {kind}{'s' if len(distinct) > 1 else ''} {listing(distinct)}")
+    if not parts:
+        return None
+    advice = []
+    if any(names.values()):
+        advice.append("`scanlab drop STORE NAME` sets a method or an alternative aside.")
+    if any(steps.values()):
+        advice.append("`scanlab run --replace NAME` keeps only the steps that the study has.")
+    held = f"The results include what the last study no longer has: {'; '.join(parts)}."
+    return " ".join([held, *advice])
 
 
 def survey(location: str, *, verify: bool) -> Survey:
@@ -138,9 +184,9 @@ def survey(location: str, *, verify: bool) -> Survey:
     stocks, notes = take_stock(nodes, ledger, verify=verify), failures.Notes(nodes)
     failed = nodes.each(lambda stock: notes.of(stock.series, stock.unfinished()), stocks)
     for stock, errors in zip(stocks, failed, strict=True):
-        stock.failed = errors
+        stock.note_failures(errors)
     damage = _other_damage(nodes, manifest, ledger, stocks) if verify else None
-    return Survey(ledger, stocks, damage, awaits_nulls(manifest, ledger))
+    return Survey(ledger, stocks, damage, awaits_nulls(manifest, ledger), manifest.revisions)
 
 
 def _other_damage(
@@ -148,7 +194,7 @@ def _other_damage(
 ) -> str | None:
     wanted = np.unique(ledger.entries["scenario"][ledger.entries["wanted"] > 0])
     methods = {stock.series.method for stock in stocks}
-    inputs = set(filter(None, (ledger.scenarios[number].input for number in wanted)))
+    inputs = {key for number in wanted for key in ledger.scenarios[number].inputs}
     try:
         fixed.read_map(nodes, manifest.map)
         nodes.each(

@@ -125,6 +125,9 @@ class Expansion:
                 fields["definition"] = design.definition | {"input": key}
             else:
                 fields["datasets"] = key
+        if design.helpers is not None:
+            self.inputs[design.helpers.key] = design.helpers
+            fields["helpers"] = design.helpers.key
         return fields | {"generator": alternative.kind}
 
     def _sweep(self, name: str | None, alternative: Alternative) -> Iterator[Trial]:
@@ -143,8 +146,7 @@ class Expansion:
                 yield from (self._simulated(cases, fields) for cases in own)
 
     def source(self, scenario: Scenario) -> Generator:
-        stored = self.inputs.get(scenario.input or "")
-        return scenario.generator_on(self._map, stored.values if stored else None)
+        return scenario.generator_from(self._map, lambda key: self.inputs[key].values)
 
     def _simulated(self, cases: float, fields: dict[str, Any]) -> Trial:
         study = self._study

@@ -16,6 +16,7 @@ class MethodRecord(Record):
     map: str  # a digest of the map
     model: str
     swept: dict[str, Any] = Field(default_factory=dict)  # labels, with no bearing on the key
+    revision: int = 0  # how often the method has been replaced in its store
 
     @cached_property
     def options(self) -> MethodOptions:
@@ -24,9 +25,23 @@ class MethodRecord(Record):
     @cached_property
     def key(self) -> str:
         """Names the method in a store."""
+        parts = [self.name, self.definition, self.map, self.model]
         return (
-            f"{slug(self.name)}-{digest([self.name, self.definition, self.map, self.model])[:12]}"
+            f"{slug(self.name)}-{digest([*parts, self.revision] if self.revision else parts)[:12]}"
         )
+
+    @property
+    def full_name(self) -> str:
+        return f"methods.{self.name}"
+
+    @property
+    def code(self) -> str | None:
+        """The pinned name of the user's code, if the method is a plugin."""
+        return self.definition.get("plugin")
+
+    def at_revision(self, revision: int) -> "MethodRecord":
+        # `model_copy` would keep the cached key.
+        return MethodRecord(**self.model_dump() | {"revision": revision})
 
     @property
     def label(self) -> str:

@@ -88,8 +88,46 @@ class Plan:
         return replace(self, trials=trials)
 
     def source(self, scenario: Scenario) -> Generator:
-        stored = self.inputs.get(scenario.input or "")
-        return scenario.generator_on(self.map, stored.values if stored else None)
+        return scenario.generator_from(self.map, lambda key: self.inputs[key].values)
+
+    def revised(self, revisions: Mapping[str, int]) -> "Plan":
+        """Return the plan with its methods and alternatives at these revisions, by full name."""
+        if not revisions:
+            return self
+
+        def revised(scenario: Scenario) -> Scenario:
+            return scenario.at_revision(revisions.get(scenario.full_name, 0))
+
+        methods = {k: m.at_revision(revisions.get(m.full_name, 0)) for k, m in self.methods.items()}
+        return replace(
+            self,
+            methods={each.key: each for each in methods.values()},
+            prepared={each.key: self.prepared[key] for key, each in methods.items()},
+            costs={each.key: self.costs[key] for key, each in methods.items()},
+            trials=[trial._replace(scenario=revised(trial.scenario)) for trial in self.trials],
+            null=revised(self.null),
+            unconditional={cases: revised(each) for cases, each in self.unconditional.items()},
+        )
+
+    @cached_property
+    def names(self) -> set[str]:
+        """The full names of its methods and alternatives, and "null"."""
+        methods = {each.full_name for each in self.methods.values()}
+        return {"null", *methods, *(trial.scenario.full_name for trial in self.trials)}
+
+    @cached_property
+    def helpers(self) -> dict[tuple[str, str | None], bytes]:
+        """The helpers of each piece of users' code, by its full name and its pinned name."""
+        found: dict[tuple[str, str | None], bytes] = {}
+        for key, method in self.methods.items():
+            if method.code:
+                kept = self.prepared[key].get("helpers")
+                found[method.full_name, method.code] = b"" if kept is None else kept.tobytes()
+        for each in (*(trial.scenario for trial in self.trials), self.null):
+            if each.code:
+                text = self.inputs[each.helpers].values.tobytes() if each.helpers else b""
+                found[each.full_name, each.code] = text
+        return found
 
     @cached_property
     def questions(self) -> set[NullKey]:
@@ -274,7 +312,9 @@ def _methods(
                 )
                 if seen.setdefault(record.key, record.label) != record.label:
                     raise InputError(f"is the same method as {seen[record.key]}.")
-                arrays = stored(record.key) or prepare(map, options)
+                # A plugin is read again, since its helpers are not in its key and may have changed.
+                kept = None if options.plugin else stored(record.key)
+                arrays = kept or prepare(map, options)
             yield record, arrays
 
 

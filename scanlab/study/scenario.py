@@ -33,6 +33,9 @@ class Scenario(Record):
     generator: str = USUAL
     definition: dict[str, Any] = Field(default_factory=dict)  # what else that generator needs
 
+    helpers: str | None = None  # the key of the files that a user's generator imports
+    revision: int = 0  # how often its alternative has been replaced in the store
+
     # Labels and links, which have no bearing on the data drawn from a plain hot spot.
     alternative: str | None = None
     relative_risk: float = 1.0
@@ -67,7 +70,24 @@ class Scenario(Record):
     def key(self) -> str:
         """Names the scenario's data sets in a store."""
         name = self.role if self.alternative is None else slug(self.alternative)
-        return f"{name}-{digest([self.alternative, self.stream])[:12]}"
+        parts = [self.alternative, self.stream]
+        return f"{name}-{digest([*parts, self.revision] if self.revision else parts)[:12]}"
+
+    @property
+    def full_name(self) -> str:
+        return "null" if self.alternative is None else f"alternatives.{self.alternative}"
+
+    @property
+    def code(self) -> str | None:
+        """The pinned name of the user's code, if that makes the data sets."""
+        return self.definition.get("generator")
+
+    def at_revision(self, revision: int) -> "Scenario":
+        if revision == self.revision:
+            return self
+        # `model_copy` would keep the cached key.
+        fields = {name: getattr(self, name) for name in Scenario.model_fields}
+        return Scenario(**fields | {"revision": revision})
 
     @property
     def label(self) -> str:
@@ -100,6 +120,11 @@ class Scenario(Record):
         return self.datasets or self.definition.get("input")
 
     @property
+    def inputs(self) -> list[str]:
+        """The keys of all the arrays that the store keeps for its generator."""
+        return [key for key in (self.input, self.helpers) if key]
+
+    @property
     def variables(self) -> tuple[str, ...]:
         """What is kept of each data set itself."""
         kept = {
@@ -119,6 +144,11 @@ class Scenario(Record):
     def generator_on(self, map: Map, input: Array | None = None) -> Generator:
         return self.kind(self._terms, map, input)
 
+    def generator_from(self, map: Map, read: Callable[[str], Array]) -> Generator:
+        """Make its generator with the arrays that `read` gives for the keys of its `inputs`."""
+        input, helpers = (read(key) if key else None for key in (self.input, self.helpers))
+        return self.kind(self._terms, map, input, helpers)
+
     def source(self, map: Map, supplied: Ints | None) -> Callable[[range], Ints]:
         """Gives any run of replicates as [replicate, region]. `supplied` is the user's counts."""
         generator = self.generator_on(map, supplied)
@@ -136,7 +166,8 @@ class Scenario(Record):
         fields: dict[str, Any] = {"sampling": "total", "amount": total, "cases": total}
         fields = {key: getattr(self, key) for key in fields} if total is None else fields
         if self.alternative is None:
-            fields |= {"generator": self.generator, "definition": self.definition}
+            passed_on = ("generator", "definition", "helpers", "revision")
+            fields |= {key: getattr(self, key) for key in passed_on}
         return Scenario.model_validate(
             {"role": role, "seed": self.seed, "model": self.model} | fields
         )

@@ -32,9 +32,13 @@ class Fault(Exception):
 def raised(error: BaseException, function: Callable[..., Any] | None = None) -> str:
     """With the innermost line of the user's file that led to it."""
     own = getattr(getattr(function, "__code__", None), "co_filename", None)
-    lines = [
-        frame.lineno
+    frames = [
+        frame
         for frame in traceback.extract_tb(error.__traceback__)
         if frame.filename.startswith(f"<{FILE_PREFIX}") or frame.filename == own
     ]
-    return described(error) + (f" (line {lines[-1]})" if lines else "")
+    if not frames:
+        return described(error)
+    file, line = frames[-1].filename, frames[-1].lineno
+    helper = file.removesuffix(">").partition("/")[2] if file != own else ""
+    return f"{described(error)} (line {line}{f' of {helper}' if helper else ''})"

@@ -41,7 +41,7 @@ def _installed_folders() -> tuple[Path, ...]:
     return (*(Path(each).resolve() for each in folders), Path(__file__).resolve().parents[1])
 
 
-def _lies_installed(file: str) -> bool:
+def lies_installed(file: str) -> bool:
     path = Path(file).resolve()
     packaged = {"site-packages", "dist-packages"} & set(path.parts)
     return bool(packaged) or any(map(path.is_relative_to, _installed_folders()))
@@ -53,7 +53,7 @@ def _is_installed(name: str | None) -> bool:
         return False
     if (file := getattr(module, "__file__", None)) is None:
         return getattr(module, "__spec__", None) is not None
-    return _lies_installed(file)
+    return lies_installed(file)
 
 
 def _names(code: CodeType, *operations: str) -> Iterator[str]:
@@ -70,7 +70,7 @@ def _own_imports(code: CodeType) -> Iterator[ModuleType]:
     for name in _names(code, "IMPORT_NAME"):
         with suppress(ImportError, ValueError):  # which a call will report
             spec = find_spec(name.partition(".")[0])
-            if spec and spec.has_location and not _lies_installed(str(spec.origin)):
+            if spec and spec.has_location and not lies_installed(str(spec.origin)):
                 yield import_module(name)
 
 

@@ -5,7 +5,6 @@ store knows it, and from which, with any source that the store keeps, a worker g
 """
 
 import hashlib
-import linecache
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -22,6 +21,7 @@ from scanlab.readers.text import read_bytes
 from scanlab.schema import NamesFile
 from scanlab.usercode import functions
 from scanlab.usercode.faults import FILE_PREFIX, raised
+from scanlab.usercode.helpers import helpers_of, importer_of, run_as
 
 DIGEST = "sha256-"
 # These are known by name alone, so that a new release of scanlab can resume their stores.
@@ -96,6 +96,12 @@ def source_of(code: str) -> bytes | None:
     return None if _is_pinned(code) else _source_at(_reference(code)[0])
 
 
+def helpers_beside(code: str | Callable[..., Any]) -> bytes:
+    """Return the helpers that the store must keep, which only a Python file can have."""
+    path = path_in(code) if isinstance(code, str) and not is_r(code) else None
+    return helpers_of(Path(path)) if path else b""
+
+
 def pinned(code: str | Callable[..., Any]) -> str:
     """As `digest:function`, `digest.R:function`, `module@digest:function`, or a function's own."""
     if not isinstance(code, str):
@@ -109,13 +115,13 @@ def pinned(code: str | Callable[..., Any]) -> str:
     return f"{home}@{digest}:{function}"
 
 
-def function_of(code: str, source: bytes, role: str) -> Callable[..., Any]:
+def function_of(code: str, source: bytes, helpers: bytes, role: str) -> Callable[..., Any]:
     """The Python function with this pinned name. Its `role` is for messages."""
     try:
         if code.startswith(functions.PREFIX):
             return functions.restored(code)
         home, name = _reference(code)
-        module = _load(home, source, role)
+        module = _load(home, source, helpers, role)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
@@ -127,7 +133,7 @@ def function_of(code: str, source: bytes, role: str) -> Callable[..., Any]:
     return found
 
 
-def _load(home: str, source: bytes, role: str) -> ModuleType:
+def _load(home: str, source: bytes, helpers: bytes, role: str) -> ModuleType:
     """`home` is as in a pinned name, and vouches for the source."""
     module, _, digest = home.rpartition("@")
     if not digest.startswith(DIGEST):
@@ -136,14 +142,15 @@ def _load(home: str, source: bytes, role: str) -> ModuleType:
         raise InputError(f"the {role}'s code here is not that with which the study was started.")
     if module:
         return import_module(module)
-    name = FILE_PREFIX + digest.removeprefix(DIGEST)
+    name = FILE_PREFIX + content_name(source + helpers).removeprefix(DIGEST)
     if name not in sys.modules:
-        made, file = ModuleType(name), f"<{name}>"
-        lines = decode_source(source).splitlines(keepends=True)
-        linecache.cache[file] = (len(source), None, lines, file)  # for tracebacks and inspect
+        made = ModuleType(name)
+        if helpers:
+            importer = importer_of(helpers)
+            vars(made).update(__builtins__=importer.builtins, __package__=importer.package)
         sys.modules[name] = made  # dataclasses look their module up as they are defined
         try:
-            exec(compile(source, file, "exec"), vars(made))
+            run_as(made, decode_source(source), f"<{name}>")
         except BaseException:
             del sys.modules[name]
             raise

@@ -368,6 +368,6 @@ def test_a_newer_format_is_refused(finished, long_study, cli):
     ):
         code, _, errors = cli(*arguments)
         assert code == 2
-        assert "format version 3" in errors
+        assert "format version 4" in errors
         assert "Upgrade scanlab" in errors
     assert file_times(finished, "**/*") == before

@@ -97,3 +97,33 @@ def test_requests_are_made_side_by_side(s3, tmp_path):
         assert done.returncode == 0
         assert waits < requests / 4, arguments
         assert arguments[0] == "status" or done.stdout == local.stdout
+
+
+def test_shards_replace_a_method_on_s3_and_a_purge_deletes_the_old_one(s3, tmp_path):
+    client, environment = s3
+    store, study = "s3://studies/s.zarr", tmp_path / "s.toml"
+    study.write_text(
+        'replicates = 50\nmap = { name = "grid", rows = 4, columns = 4 }\ncases.total = 80\n'
+        "null.replicates = 99\nmethods = { a = {}, b = { max_regions = 1 } }\n"
+        'alternatives.hot = { centre = "6", size = 3, relative_risk = 2 }\n'
+    )
+
+    def scanlab(*arguments):
+        return command(*arguments, cwd=tmp_path, env=environment)
+
+    def methods():
+        listed = client.list_objects_v2(Bucket="studies")["Contents"]
+        return {part for item in listed for part in item["Key"].split("/") if part[:2] == "b-"}
+
+    assert scanlab("run", study, "--out", store, "--no-report").returncode == 0
+    (old,), changed = methods(), ["run", study, "--set", "methods.b.max_regions=3"]
+    line = [*changed, "--out", store, "--replace", "b", "--shard"]
+    with (
+        started(*line, "0/2", env=environment) as one,
+        started(*line, "1/2", env=environment) as two,
+    ):
+        assert (one.wait(120), two.wait(120)) == (0, 0)
+    assert scanlab("drop", store, "--purge").returncode == 0
+    assert len(methods()) == 1 and old not in methods()
+    fresh = rows_of(scanlab(*changed, "--no-report", "--format", "json"))
+    assert rows_of(scanlab("table", store, "--format", "json")) == fresh

@@ -2,25 +2,46 @@
 
 import random
 import shutil
+import tarfile
 import time
 import zipfile
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import scanlab
 from scanlab.results import calibration_error
+from scanlab.results.registry import MEASURES
 from scanlab.store.nodes import Nodes
 from scanlab.store.survey import survey
-from tests.helpers import file_times, run, stored_outcomes, the_rest_long
+from tests.helpers import file_times, run, skip_without_r, stored_outcomes, the_rest_long
 from tests.processes import finished_records, is_alive, started, wait_until
 
 EVERY_FORMAT = pytest.mark.parametrize("folder", ["format-1", "format-2"], indirect=True)
 # Its total varies, its statistic is discrete, and its critical values were interpolated.
 INTERPOLATED = pytest.mark.parametrize("folder", ["format-1-interpolated"], indirect=True)
+
+# Together they have every generator, method and kind of null of format 2's release.
+KINDS = [
+    "every-method",
+    "every-generator",
+    "every-null",
+    "bernoulli",
+    "noisy-null",
+    "function-null",
+]
+OPTIONS = {
+    "replicates-needed": {"target_se": 0.01},
+    "risk-for-power": {"target_power": 0.8},
+    "cluster-power-map": {"radius": 0.3, "relative_risk": 2},
+    "attained-alpha": {"fit_size": 19},
+    "attained-alpha-fits": {"fit_size": 19},
+}
+CORRECTED_ERRORS = {"comparison", "risk-bias"}
 
 
 @pytest.fixture
@@ -165,3 +186,62 @@ def test_an_upgrade_may_be_killed(folder, client, seed):
     fresh = run(study_in(folder), folder / "fresh.zarr", client)
     assert before.items() <= stored_outcomes(store).items()
     pd.testing.assert_frame_equal(mended.table("power"), fresh.table("power"))
+
+
+@pytest.fixture
+def kinds(tmp_path):
+    """For each of the `KINDS`: its study file, its store, and a folder of all its tables."""
+    with tarfile.open(Path(__file__).parents[1] / "data" / "every-kind.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_table_of_every_kind_of_store_is_as_it_was(kinds, kind):
+    results, files = scanlab.open(kinds / f"{kind}.zarr"), sorted((kinds / kind).glob("*.csv"))
+    assert len(files) > 20 and {file.stem for file in files} <= MEASURES.keys()
+    for file in files:
+        results.table(file.stem, **OPTIONS.get(file.stem, {})).to_csv(
+            kinds / "now.csv", index=False
+        )
+        now, then = pd.read_csv(kinds / "now.csv"), pd.read_csv(file)
+        if file.stem == "comparison":
+            assert not (now.mcse < then.mcse).any()
+        if file.stem in CORRECTED_ERRORS:
+            now, then = now.drop(columns="mcse"), then.drop(columns="mcse")
+        pd.testing.assert_frame_equal(now, then, rtol=1e-9, atol=1e-12, obj=file.stem)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_store_grows_as_a_new_one_would(kinds, kind, client):
+    """Their code imports a file beside it, which that release found only on Python's path."""
+    skip_without_r()
+    store, before = kinds / f"{kind}.zarr", stored_outcomes(kinds / f"{kind}.zarr")
+    study = scanlab.Study.from_file(kinds / f"{kind}.toml", overrides={"replicates": 30})
+    grown, fresh = run(study, store, client), run(study, kinds / "fresh.zarr", client)
+    pd.testing.assert_frame_equal(grown.table("power"), fresh.table("power"))
+    after, anew = stored_outcomes(store), stored_outcomes(fresh.store)
+    assert all(after[key].startswith(values) for key, values in before.items())
+    for key, values in before.items():
+        if key[2] in ("statistic", "p_value", "local_maximum"):  # whose last digits may differ
+            again = np.frombuffer(anew[key][: len(values)])
+            np.testing.assert_allclose(again, np.frombuffer(values), 1e-9, 1e-9, err_msg=str(key))
+        elif key[2] != "membership":
+            assert anew[key].startswith(values), key
+
+
+@pytest.mark.slow
+def test_a_released_store_takes_on_the_helpers_that_its_code_has(kinds, client):
+    store, study = kinds / "function-null.zarr", kinds / "function-null.toml"
+    outcomes, helper = file_times(store), (kinds / "excess.py").read_text()
+    (kinds / "excess.py").write_text(helper.replace("map.baseline.sum()", "map.baseline.sum() / 2"))
+    with pytest.raises(scanlab.InputError, match="null no longer gives the outcomes"):
+        run(scanlab.Study.from_file(study), store, client)
+    (kinds / "excess.py").write_text(helper)
+    assert not run(scanlab.Study.from_file(study), store, client).notes
+    (kinds / "excess.py").write_text(helper + "# A comment.\n")
+    with pytest.raises(scanlab.InputError, match=r"different excess\.py"):
+        run(scanlab.Study.from_file(study), store, client)
+    assert file_times(store) == outcomes

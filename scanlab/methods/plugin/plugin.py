@@ -1,6 +1,6 @@
 """`Plugin`: a user's function, as a method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated
 
@@ -33,7 +33,7 @@ class PluginKeys(MethodKeys):
 
 
 class Plugin(Method):
-    """A file's source is kept in the store, which is how it reaches the workers."""
+    """A file's source and helpers are kept in the store, which is how they reach the workers."""
 
     Keys = PluginKeys
     options: PluginKeys
@@ -51,8 +51,10 @@ class Plugin(Method):
     def prepare(cls, map: Map, options: PluginKeys) -> dict[str, Array]:
         assert options.plugin is not None
         source = sources.source_of(options.plugin) if isinstance(options.plugin, str) else None
-        _code(sources.pinned(options.plugin), source or b"", map, options).check()
-        return {} if source is None else {"source": np.frombuffer(source, np.uint8)}
+        texts = {"source": source, "helpers": sources.helpers_beside(options.plugin)}
+        arrays = {name: np.frombuffer(text, np.uint8) for name, text in texts.items() if text}
+        _code(sources.pinned(options.plugin), arrays, map, options).check()
+        return arrays
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -70,8 +72,8 @@ class Plugin(Method):
 
     @cached_property
     def _code(self) -> InPython | InR:
-        source = self.setting.prepared.get("source", np.empty(0)).tobytes()
-        return _code(str(self.options.plugin), source, self.setting.map, self.options)
+        setting = self.setting
+        return _code(str(self.options.plugin), setting.prepared, setting.map, self.options)
 
     def most_likely(self, sample: Sample) -> Outcomes:
         statistic, members, _ = self._apply(sample, 1)
@@ -123,5 +125,8 @@ class Plugin(Method):
             answers.put_all(start, given)
 
 
-def _code(pinned: str, source: bytes, map: Map, keys: PluginKeys) -> InPython | InR:
-    return (InR if sources.is_r(pinned) else InPython)(pinned, source, map, keys.options)
+def _code(pinned: str, prepared: Mapping[str, Array], map: Map, keys: PluginKeys) -> InPython | InR:
+    source, helpers = (prepared.get(name, np.empty(0)).tobytes() for name in ("source", "helpers"))
+    if sources.is_r(pinned):
+        return InR(pinned, source, map, keys.options)
+    return InPython(pinned, source, helpers, map, keys.options)

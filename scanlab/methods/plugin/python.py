@@ -13,8 +13,11 @@ from scanlab.usercode.sources import function_of
 
 
 class InPython:
-    def __init__(self, code: str, source: bytes, map: Map, options: Mapping[str, Any]) -> None:
-        self._function, self._map, self._options = function_of(code, source, "plugin"), map, options
+    def __init__(
+        self, code: str, source: bytes, helpers: bytes, map: Map, options: Mapping[str, Any]
+    ) -> None:
+        self._function = function_of(code, source, helpers, "plugin")
+        self._map, self._options = map, options
 
     def check(self) -> None:
         check_signature(self._function, "plugin", ("map", "counts", "rng"), self._options)
