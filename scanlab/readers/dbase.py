@@ -17,7 +17,7 @@ def read_dbase(path: Path, encoding: str | None) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on details that it has mended
-            given = encoding or ("latin-1" if is_unmarked else None)
+            given = encoding or ("ISO-8859-1" if is_unmarked else None)
             table = pyogrio.read_dataframe(path, read_geometry=False, encoding=given)
     except Exception as error:
         raise InputError(f"is not a whole dBase table ({described(error)}).") from None

@@ -256,3 +256,11 @@ def test_a_study_file_with_odd_characters(content, message):
     Path("s.toml").write_bytes(content)
     with pytest.raises(InputError, match=message):
         scanlab.Study.from_file("s.toml")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("札幌市", "utf-8"), ("Köln", "cp1252")])
+def test_a_dbase_table_that_names_no_code_page(name, encoding):
+    land = LAND.replace("Fen", name)
+    pyogrio.write_dataframe(land, "t.dbf", driver="ESRI Shapefile", encoding=encoding)
+    Path("t.cpg").unlink()
+    assert_is_the_land(loaded("t.dbf"), land.id)
