@@ -31,6 +31,7 @@ _PATTERNS = {
     )
     for mark, other in [(".", ","), (",", ".")]
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _AS_PYTHON_WRITES = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _LIKENESSES = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 
@@ -40,6 +41,8 @@ def _parsed(value: Any, mark: str) -> float | None:
     >>> _parsed("1,234.5", "."), _parsed("1 234,5", ","), _parsed("1,5", ".")
     (1234.5, 1234.5, None)
     """
+    if mark == "." and isinstance(value, str) and _PLAIN.fullmatch(value):
+        return float(value)  # This is the usual kind, and there may be millions.
     if not isinstance(value, str) and isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
     text = narrowed(str(value)).strip().translate(_LIKENESSES)
@@ -59,6 +62,25 @@ def legible(column: Any) -> Bools:
     codes, distinct = column.factorize(use_na_sentinel=False)
     found = [not pd.isna(each) and is_number(each) for each in distinct.tolist()]
     return np.asarray(np.array(found, bool)[codes])
+
+
+def rough_numbers(column: Any) -> Floats:
+    """Return a column's numbers quickly, with NaN for other cells, and without asking.
+
+    The decimal mark is guessed, so the values serve to compare rows and never enter a map.
+    """
+    if column.dtype.kind in "iuf":
+        return np.asarray(column.to_numpy(float, na_value=math.nan))
+    codes, distinct = column.factorize(use_na_sentinel=False)
+    cells = np.asarray(distinct, object)
+    values = np.array(pd.to_numeric(cells, errors="coerce"), float)
+    odd = np.isnan(values)
+    by_comma, by_point = (np.array([_parsed(c, mark) for c in cells[odd]], float) for mark in ",.")
+    if np.isnan(by_comma).sum() > np.isnan(by_point).sum():
+        values[odd] = np.where(np.isnan(by_point), by_comma, by_point)
+    else:
+        values[odd] = np.where(np.isnan(by_comma), by_point, by_comma)
+    return np.asarray(values[codes])
 
 
 def sum_of_legible(column: Any) -> float:
