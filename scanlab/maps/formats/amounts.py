@@ -11,11 +11,12 @@ from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.errors import InputError, listing
 from scanlab.maps.formats.ids import ids_in
 from scanlab.maps.formats.keys import AMOUNT_ROLES
-from scanlab.maps.formats.persons import is_case
+from scanlab.maps.formats.persons import status_of
 from scanlab.maps.formats.places import axes_of
 from scanlab.maps.formats.sheets import Sheet
 from scanlab.maps.formats.strata import alike, merged_rows, standardised
 from scanlab.maps.formats.sums import TOTAL, without_sums
+from scanlab.maps.formats.unplaced import Placement, leave_out_regions
 from scanlab.readers.numbers import legible, numbers
 from scanlab.readers.omissions import leave_out
 
@@ -31,15 +32,10 @@ class Amounts:
     unfit: dict[str, str]
 
 
-def placed_rows(sheet: Sheet) -> Bools:
-    if axes := axes_of(sheet):
-        return legible(sheet.columns[axes[0]]) & legible(sheet.columns[axes[1]])
-    if not sheet.has_geometry:
-        return np.ones(len(sheet.frame), bool)
-    return ~np.asarray(sheet.frame.geometry.isna() | sheet.frame.geometry.is_empty)
-
-
-def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amounts:
+def amounts_of(
+    sheet: Sheet, ids: Array, placement: Placement, *, persons: bool, has_parts: bool = False
+) -> Amounts:
+    placed = placement.placed
     rows = np.arange(ids.size)
     if totals := [row for row in np.flatnonzero(~placed) if TOTAL.fullmatch(ids[row])]:
         leave_out(f"{listing(ids[totals])}, which is a total and has no place")
@@ -49,7 +45,13 @@ def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amo
     strata = [ids_in(column) for column in sheet.strata]
     if not persons:
         whole = {role: each for role, each in values.items() if not np.any(gaps.get(role, False))}
-        kept = without_sums(ids, strata, whole, placed, sheet.keys.sums)
+        called_total = _called_total(sheet, ids, values)
+        kept = without_sums(ids, strata, whole, placed, sheet.keys.sums, called_total)
+        # A total may count regions that have no place, so they are left out only after it.
+        missing = kept & placement.missing[rows]
+        if missing.any():
+            leave_out_regions(sheet.only(missing), ids[missing], placement)
+            kept &= ~missing
         sheet, rows, ids, strata = (
             sheet.only(kept),
             rows[kept],
@@ -79,13 +81,31 @@ def amounts_of(sheet: Sheet, ids: Array, placed: Bools, *, persons: bool) -> Amo
             "with map.cases.",
             sheet.columns["cases"].name,
         )
-    if strata or persons:
+    if has_parts and "area" in fields:
+        # Each part has either its own area or that of the whole region.
+        areas = pd.DataFrame({"id": ids, "area": fields["area"]}).drop_duplicates()
+        fields["area"] = areas.groupby("id")["area"].sum().loc[ids].to_numpy()
+    if strata or persons or has_parts:
         fields, rows = merged_rows(fields), rows[~pd.Series(ids).duplicated().to_numpy()]
     # A column of words was never meant for this part.
     unfit = {role: problem for role, problem in problems.items() if not gaps[role].all()}
     leave_out(*(f"column {sheet.columns[role].name!r}, which has gaps" for role in unfit))
     has_controls = persons or "controls" in sheet.columns
     return Amounts(sheet.without(problems), fields, rows, has_controls, unfit)
+
+
+def _called_total(sheet: Sheet, ids: Array, values: dict[str, Floats]) -> str | None:
+    """Return the id of the most populous row, if a column calls it and no other region a total."""
+    people = values.get("population", values.get("expected"))
+    if people is None or not people.size:
+        return None
+    top = people.argmax()
+    for column in sheet.spare:
+        label = column.iloc[top]
+        is_total = isinstance(label, str) and TOTAL.fullmatch(label)
+        if is_total and (ids[np.asarray(column.isin([label]))] == ids[top]).all():
+            return str(ids[top])
+    return None
 
 
 def _values(
@@ -97,6 +117,9 @@ def _values(
     """
     roles = [r for r in (*axes_of(sheet), *AMOUNT_ROLES, "area") if r in sheet.columns]
     columns = {role: sheet.columns[role] for role in roles if not (persons and role == "cases")}
+    for role in columns.keys() - set(axes_of(sheet)) if not placed.all() else ():
+        is_unneeded = ~placed & ~legible(columns[role])
+        columns[role] = columns[role].astype(object).mask(is_unneeded, 0)
     spare = {"area"}
     if columns.keys() & {"population", "expected"} and not sheet.strata:
         spare.add("cases")
@@ -107,15 +130,7 @@ def _values(
     columns |= {r: columns[r].astype(object).mask(gap, 0) for r, gap in gaps.items() if gap.any()}
     values = numbers(columns, ids, sheet.keys.decimal, sheet.delimiter)
     if persons:
-        status = is_case(sheet.columns["cases"])
-        assert status is not None
-        for row in np.flatnonzero(np.isnan(status))[:1]:
-            column = sheet.columns["cases"]
-            raise InputError(
-                f"column {column.name!r} holds {column.iloc[row]!r} in data row {row + 1:,}, which "
-                "marks neither a case nor a control."
-            )
-        values |= {"cases": status, "population": np.ones(ids.size)}
+        values |= {"cases": status_of(sheet.columns["cases"]), "population": np.ones(ids.size)}
     elif "controls" in values:
         if "cases" not in values:
             raise sheet.lacking("has controls, but no 'cases'", "Name the column with `cases`.")

@@ -1,5 +1,6 @@
 """Centroids and polygons from GIS files and GeoDataFrames, in their own coordinate system."""
 
+import json
 import logging
 import warnings
 from collections.abc import Sequence
@@ -26,13 +27,35 @@ def read_layer(path: Path, layer: str | None, encoding: str | None) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on details that it has mended
             layers = geopandas.list_layers(path).dropna(subset="geometry_type").name.tolist()
+            frame = None
             if layer in layers or (layer is None and len(layers) == 1):
-                return geopandas.read_file(path, layer=layer or layers[0], encoding=encoding)
+                frame = geopandas.read_file(path, layer=layer or layers[0], encoding=encoding)
     except Exception as error:  # each of GDAL's drivers fails in its own way
         raise InputError(f"is not a whole GIS file ({described(error)}).") from None
+    if frame is not None:
+        _refuse_lost_features(path, len(frame))
+        return frame
     if layer is None:
         raise InputError(f"has the layers {listing(layers)}. Choose one with `layer`.")
     raise InputError(f"has no layer {layer!r}. {suggest(layer, layers)}")
+
+
+def _refuse_lost_features(path: Path, read: int) -> None:
+    """Refuse a GeoJSON file of which GDAL has silently passed over a faulty feature."""
+    if path.suffix.lower() not in (".geojson", ".json"):
+        return
+    content = path.read_bytes()
+    if content.count(b'"geometry"') <= read:
+        return
+    try:
+        written = len(json.loads(content)["features"])
+    except (ValueError, KeyError, TypeError):  # It is another kind of JSON that GDAL knows.
+        return
+    if written > read:
+        raise InputError(
+            f"has {written:,} features, of which only {read:,} can be read. Each must have "
+            '"type": "Feature", spelled just so.'
+        )
 
 
 def stated_system(keys: FileKeys) -> Any:

@@ -1,6 +1,5 @@
 """Joins a table of counts to places, by id."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +10,16 @@ from scanlab.arrays import Array, Bools
 from scanlab.errors import InputError, about, counted, listing
 from scanlab.maps.formats.amounts import amounts_of
 from scanlab.maps.formats.frames import fields_from_sheet, no_baseline
-from scanlab.maps.formats.ids import candidates, ids_in, likeness, matched
+from scanlab.maps.formats.ids import ids_in, matched, without_check_digit
 from scanlab.maps.formats.keys import AMOUNT_ROLES, COLUMN_ROLES, ColumnKeys
+from scanlab.maps.formats.pairing import IdColumn, Pair, best_pair, has_matching_codes, id_columns
 from scanlab.maps.formats.persons import is_case, of_persons
 from scanlab.maps.formats.places import with_one_pair
 from scanlab.maps.formats.sheets import Sheet
+from scanlab.maps.formats.unplaced import Placement, ask_about_counts, placement_of
 from scanlab.maps.reading import Reading
 from scanlab.maps.regions import Regions
-from scanlab.readers.columns import folded, has_column
+from scanlab.readers.columns import has_column
 from scanlab.readers.numbers import sum_of_legible
 from scanlab.readers.omissions import leave_out
 
@@ -28,7 +29,8 @@ class Join:
 
     def __init__(self, frame: Any, name: str, keys: ColumnKeys, id: str | None) -> None:
         """A column that the keys name is sought among the counts first."""
-        self._keys, self._has_no_baseline, self._is_paired = keys, False, False
+        self._keys, self._has_no_baseline = keys, False
+        self._pair: Pair | None = None
         own = {
             role: header if header and has_column(frame, header) else False
             for role, header in keys.named.items()
@@ -50,52 +52,45 @@ class Join:
         if of_persons(sheet, has_population_elsewhere=True):
             changes["cases"] = False
         places = with_one_pair(Sheet.of(frame, keys.model_copy(update=changes), name))
-        also = list(map(folded, sheet.frame.columns))
-        if ours := list(candidates(places, also)):
-            column = self._pair(ours, list(map(folded, frame.columns)))
+        self._has_no_baseline = not places.has_baseline
+        ours, theirs = id_columns(places, sheet.frame.columns), id_columns(sheet, frame.columns)
+        # Places with no ids have their rows numbered, and the counts may refer to those numbers.
+        if any(each.is_likely for each in ours) or has_matching_codes(ours, theirs):
+            pair = self._choose(ours, theirs)
+            column, placement = pair.place.column, placement_of(places)
+            if placement.missing.any():
+                homeless = self._sheet.only(pair.counts_at(placement.missing))
+                ask_about_counts(places.only(placement.missing), homeless, placement)
             places = replace(
                 places.using(id=column),
                 keys=places.keys.model_copy(update={"id": str(column.name)}),
             )
         fields = fields_from_sheet(places)
-        self._has_no_baseline = not places.has_baseline
         if self._has_no_baseline:
             fields["population"] = np.ones(len(fields["ids"]))
         return Regions(**fields)
 
-    def _pair(self, ours: Iterable[Any], also: list[str]) -> Any:
-        """Chooses the two columns that match best. Numbers of rows match whatever they mean."""
-        theirs = [
-            (column, pd.Series(ids_in(column)).value_counts(normalize=True).rename(likeness))
-            for column in candidates(self._sheet, also)
-        ]
+    def _choose(self, ours: list[IdColumn], theirs: list[IdColumn]) -> Pair:
+        """Settle the columns on which the places and the counts are joined."""
+        sheet = self._sheet
         if not theirs:
-            raise self._sheet.lacking(
-                f"{self._sheet.name} has no ids", "Name them with `counts_id`."
-            )
-        scored: list[tuple[tuple[bool, bool, float], Any, Any]] = []
-        for place in ours:
-            ids = ids_in(place)
-            known = set(map(likeness, set(ids)))
-            is_run = any(known == set(map(str, range(n, n + ids.size))) for n in (0, 1))
-            for column, shares in theirs:
-                is_meant = folded(place.name) == folded(column.name) or not scored
-                share = shares[shares.index.isin(known)].sum() * (is_meant or not is_run)
-                is_sound = share > 0.5 and len(set(ids)) == ids.size
-                scored.append(((is_sound and not is_run, is_sound, round(share, 9)), place, column))
-        _, place, column = max(scored, key=lambda each: each[0])
-        self._sheet, self._is_paired = self._sheet.using(id=column), True
-        return place
+            raise sheet.lacking(f"{sheet.name} has no ids", "Name them with `counts_id`.")
+        persons = of_persons(sheet, has_population_elsewhere=not self._has_no_baseline)
+        self._pair = best_pair(ours, theirs, persons=persons is not None)
+        self._sheet = sheet.using(id=self._pair.count.column)
+        return self._pair
 
     def counted(self, places: Regions, *, are_bare: bool = False) -> tuple[Regions, Bools]:
         """The places with their counts, and which belong on the map. Bare ones have no people."""
         self._has_no_baseline |= are_bare
         with about(self._sheet.name):
-            if not self._is_paired:
-                self._pair([pd.Series(places.ids, name="id")], [])
-            return self._counted(places)
+            pair = self._pair
+            if pair is None:
+                ours = IdColumn(pd.Series(places.ids, name="id"), is_named=True)
+                pair = self._choose([ours], id_columns(self._sheet))
+            return self._counted(places, pair)
 
-    def _counted(self, places: Regions) -> tuple[Regions, Bools]:
+    def _counted(self, places: Regions, pair: Pair) -> tuple[Regions, Bools]:
         sheet = self._sheet
         persons = of_persons(sheet, has_population_elsewhere=not self._has_no_baseline)
         sheet = persons or sheet
@@ -103,8 +98,8 @@ class Join:
             raise sheet.lacking("no counts", "Name them with `cases`, `population` or `expected`.")
         if self._has_no_baseline and not (persons or sheet.has_baseline):
             raise no_baseline(sheet)
-        sheet, ids, remarks = _on_the_map(sheet, places, persons=bool(persons))
-        found = amounts_of(sheet, ids, np.ones(ids.size, bool), persons=bool(persons))
+        sheet, ids, remarks = _on_the_map(sheet, places, pair, persons=bool(persons))
+        found = amounts_of(sheet, ids, Placement.complete(ids.size), persons=bool(persons))
         if repeated := ids[found.first_rows][pd.Series(found.fields["ids"]).duplicated()].tolist():
             raise InputError(
                 f"repeated id {listing(dict.fromkeys(repeated))}. If its rows are strata or "
@@ -146,10 +141,17 @@ class Join:
         return replace(places, reading=reading, **amounts), is_listed | (not gives_baseline)
 
 
-def _on_the_map(sheet: Sheet, places: Regions, *, persons: bool) -> tuple[Sheet, Array, list[str]]:
+def _on_the_map(
+    sheet: Sheet, places: Regions, pair: Pair, *, persons: bool
+) -> tuple[Sheet, Array, list[str]]:
     """The rows that have a place, their ids as the places spell them, and remarks."""
     code, distinct = pd.factorize(ids_in(sheet.columns["id"]))
-    place = matched(distinct.tolist(), places.ids)
+    theirs, ours = distinct.tolist(), list(places.ids)
+    if pair.check_digit == "counts":
+        theirs = list(map(without_check_digit, theirs))
+    elif pair.check_digit == "places":
+        ours = list(map(without_check_digit, ours))
+    place = matched(theirs, ours)
     if (place < 0).all():
         raise InputError(
             f"none of its ids, such as {listing(distinct[:3])}, is among the places', such as "
@@ -159,7 +161,8 @@ def _on_the_map(sheet: Sheet, places: Regions, *, persons: bool) -> tuple[Sheet,
     remarks = []
     if (loose := np.flatnonzero((place >= 0) & (spelled != distinct))).size:
         example = f"{distinct[loose[0]]!r} for {spelled[loose[0]]!r}"
-        remarks.append(f"{counted(loose.size, 'id')} spelled otherwise, such as {example}")
+        how = "differing by a check digit" if pair.check_digit else "spelled otherwise"
+        remarks.append(f"{counted(loose.size, 'id')} {how}, such as {example}")
     if not has_place.all():
         lost = f"{counted(int((place < 0).sum()), 'id')} of {sheet.name} with no place"
         lost += f" ({listing(distinct[place < 0], most=5)})"

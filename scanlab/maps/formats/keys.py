@@ -44,6 +44,8 @@ class ColumnKeys(FileKeys):
     area: Column = None
     group: Column = None
     strata: Several[str] | None = None
+    parts: Literal["repeated", "split", False] | None = None  # the counts of rows with one id
+    unplaced: Literal["leave-out", "keep"] | None = None
 
     @property
     def named(self) -> dict[str, str | Literal[False]]:

@@ -31,6 +31,19 @@ def is_case(column: Any) -> Floats | None:
     return None
 
 
+def status_of(column: Any) -> Floats:
+    """Return 1 for each case and 0 for each control, and refuse any other value."""
+    status = is_case(column)
+    assert status is not None
+    if np.isnan(status).any():
+        row = int(np.isnan(status).argmax())
+        raise InputError(
+            f"column {column.name!r} holds {column.iloc[row]!r} in data row {row + 1:,}, which "
+            "marks neither a case nor a control."
+        )
+    return status
+
+
 def of_persons(sheet: Sheet, *, has_population_elsewhere: bool = False) -> Sheet | None:
     """With the column that tells cases from controls; None if the rows are not persons.
 

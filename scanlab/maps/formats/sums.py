@@ -23,6 +23,8 @@ TOTAL = re.compile(r"(grand |overall )?(totals?|sum|all|gesamt|summe)\W*", re.I)
 _BEYOND_CHANCE = 8  # parts, whose people and cases both add up
 _WORTH_ASKING = 5  # parts, of which only the people add up
 _CASES_BEYOND_CHANCE = 10
+_NEAR = np.array([0.05, 0.1])  # shares by which a total's people and its cases may be off
+_VERY_NEAR = np.array([0.01, 0.02])
 _MOST_LEVELS = 150  # of a covariate, among which runs are tried
 
 
@@ -32,8 +34,13 @@ def without_sums(
     amounts: Mapping[str, Floats],
     placed: Bools,
     given: Sequence[str] | Literal[False] | None,
+    called_total: str | None = None,
 ) -> Bools:
-    """[row] which to keep. `given` are the ids and strata that are sums, if the user has said."""
+    """Return which rows to keep.
+
+    `given` are the ids and strata that are sums, if the user has said. `called_total` is the id of
+    a region that another column calls a total.
+    """
     if given is not None:
         return _without_named(ids, strata, given or ())
     people = next((amounts[r] for r in ("population", "expected") if r in amounts), None)
@@ -56,9 +63,13 @@ def without_sums(
             leave_out(f"the stratum {level!r}, which is the sum of {listing(parts, most=3)}")
     while True:  # a spreadsheet's total may count a whole that is already there
         region, names = pd.factorize(ids[kept]) if strata else (np.arange(kept.sum()), ids[kept])
-        totals = np.column_stack([np.bincount(region, each) for each in values[kept].T])
-        sums = _sum_regions(names, totals.astype(float), np.bincount(region, placed[kept]) > 0)
+        totals = np.array([np.bincount(region, each) for each in values[kept].T], float).T
+        has_place = np.bincount(region, placed[kept]) > 0
+        sums = _sum_regions(names, totals, has_place)
         if not sums.size:
+            sums = _near_total(names, totals, has_place, called_total)
+        if not sums.size:
+            _ask_about_near_subtotals(names, totals)
             break
         kept[kept] = ~np.isin(region, sums)
         leave_out(f"{listing(names[sums], most=4)}, as the sum of other regions")
@@ -163,6 +174,93 @@ def _sum_regions(names: Array, values: Floats, placed: Bools) -> Ints:
             "Region %s equals a sum of others. If it is one, name it in `sums`.", listing(named)
         )
     return sums[:0]
+
+
+def _near_total(names: Array, values: Floats, placed: Bools, called_total: str | None) -> Ints:
+    """Return the row that is a total although it is only about the sum of the others, if any.
+
+    A total's population is often rounded or of another date, and it may count cases whose region
+    is not known. But a capital may also hold half of a land, so something more must point to it.
+    """
+    top = int(values[:, 0].argmax())
+    whole, none = np.array([top]), np.empty(0, np.int64)
+    parts = np.delete(values, top, axis=0)
+    if values.shape[1] > 1 and not parts[:, 1].any():
+        values, parts = values[:, :1], parts[:, :1]
+    if len(parts) < 3 or not parts[:, 0].any():
+        return none
+    added = parts.sum(axis=0)
+    off = np.abs(values[top] / added - 1)
+    has_both, is_near = off.size > 1, (off <= _NEAR[: off.size]).all()
+    is_labelled = bool(TOTAL.fullmatch(names[top])) or names[top] == called_total
+    if is_near and (is_labelled or not placed[top]):
+        return whole
+    what = f"region {names[top]!r} may be the sum of the others, which it nearly equals"
+    if is_labelled and values[top, 0] >= 0.75 * added[0]:
+        raise _question(f"region {names[top]!r} looks like a sum of others", [names[top]])
+    same_cases = has_both and off[1] < 1e-9 and added[1] >= 3 * _CASES_BEYOND_CHANCE
+    if same_cases and off[0] <= _VERY_NEAR[0] and len(parts) >= _BEYOND_CHANCE and added[1] >= 100:
+        return whole
+    if same_cases and off[0] <= 2 * _NEAR[0]:
+        raise _question(what, [names[top]])
+    if (off > 0.1).any() or np.unique(parts[:, 0]).size < _WORTH_ASKING:
+        return none
+    # A total heads or ends its table; and so does a capital, if the rows are sorted by size.
+    steps = np.diff(values[:, 0])
+    is_sorted = (steps <= 0).all() or (steps >= 0).all()
+    is_at_an_end = top in (0, len(parts)) and not is_sorted
+    # Where one city holds half of the people, the next is seldom small.
+    stands_alone = values[top, 0] >= 4 * parts[:, 0].max()
+    signs = [has_both, is_at_an_end, stands_alone, off[0] <= _VERY_NEAR[0]]
+    if np.count_nonzero(signs) >= 2 and (is_near or (off <= _VERY_NEAR[: off.size]).any()):
+        raise _question(what, [names[top]])
+    log.warning("Region %r is about the sum of the others. If so, name it in `sums`.", names[top])
+    return none
+
+
+def _ask_about_near_subtotals(names: Array, values: Floats) -> None:
+    """Ask about rows that seem to be provinces, although they do not add up exactly."""
+    if values.shape[1] < 2 or len(values) < _BEYOND_CHANCE + 2:
+        return
+    rows, top = np.arange(len(values)), values[:, 0].argmax()
+    for whole in (rows[:0], rows[[top]]):
+        others = np.delete(rows, whole)
+        for heads in _near_subtotals(values[others]):
+            sums = others[heads]
+            parts = values[np.setdiff1d(others, sums)]
+            added = parts.sum(axis=0)
+            is_near = all(
+                (np.abs(values[each].sum(axis=0) - added) <= _NEAR * added).all()
+                for each in ([sums, whole] if whole.size else [sums])
+            )
+            # Parts that are alike add up too easily to count.
+            if is_near and min(np.unique(each).size for each in parts.T) >= _WORTH_ASKING:
+                named = names[np.union1d(sums, whole)].tolist()
+                raise _question(f"region {listing(named)} may be a sum of others", named)
+
+
+def _near_subtotals(values: Floats) -> Iterator[Ints]:
+    """Yield the rows whose people add up, those whose cases do, and those where both nearly do."""
+    yield _subtotals(values[:, :1])
+    yield _subtotals(values[:, 1:])
+    for order in (np.arange(len(values)), np.arange(len(values))[::-1]):
+        heads = _heads_of_near_runs(values[order])
+        if 2 <= heads.size <= len(values) / 4:
+            yield order[heads]
+
+
+def _heads_of_near_runs(values: Floats) -> Ints:
+    """Return the rows that are about the sum of the run below them, if such runs fill the table."""
+    ends, heads, head = np.cumsum(values, axis=0), [], 0
+    following = np.r_[values[1:, 0], np.inf]
+    while head < len(values):
+        off = np.abs(ends[head + 1 :] - ends[head] - values[head])
+        fits = head + 1 + np.flatnonzero((off <= [0.01, 0.1] * values[head]).all(axis=1))
+        if not fits.size:
+            return np.empty(0, np.int64)
+        heads.append(head)
+        head = int(fits[following[fits].argmax()]) + 1  # The next head is a large row.
+    return np.array(heads, np.int64)
 
 
 def _adding_up(values: Floats) -> tuple[Ints, float]:
