@@ -36,6 +36,9 @@ class Map(Regions):
         crs: str | None = None,
         coordinates: str | None = None,
         sums: Sequence[str] | Literal[False] | None = None,
+        parts: Literal["repeated", "split", False] | None = None,
+        unplaced: Literal["leave-out", "keep"] | None = None,
+        snap: float | None = None,
         **columns: str | Literal[False],
     ) -> "Map":
         """Make a map from a DataFrame or a GeoDataFrame.
@@ -47,7 +50,7 @@ class Map(Regions):
 
         With `strata`, the names of covariate columns, a region has a row for each stratum, and
         expected counts are standardised indirectly. `decimal` is the mark in numbers held as text.
-        `crs`, `coordinates` and `sums` are as in a study file.
+        `crs`, `coordinates`, `sums`, `parts`, `unplaced` and `snap` are as in a study file.
 
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"id": ["a", "b"], "x": [0, 1], "y": [0, 0], "n": [30, 70]})
@@ -55,8 +58,10 @@ class Map(Regions):
         <Map 'map': 2 regions>
         """
         from scanlab.maps.formats.frames import fields_from_frame
+        from scanlab.maps.outlines import snapped
 
         keys = {"decimal": decimal, "crs": crs, "coordinates": coordinates, "sums": sums}
+        keys |= {"parts": parts, "unplaced": unplaced}
         try:
             given = ColumnKeys.model_validate(
                 columns | keys | {"strata": strata if len(strata) else None}
@@ -65,7 +70,7 @@ class Map(Regions):
             raise InputError(explain(error)) from None
         with gathered() as omissions:
             found = fields_from_frame(frame, given)
-            return cls(name=name, **found).having_left_out(omissions)
+            return snapped(cls(name=name, **found), snap).having_left_out(omissions)
 
     @classmethod
     def from_catalogue(cls, name: str) -> "Map":

@@ -23,7 +23,7 @@ _KEYS = {
     "name = 'grid'": {"rows", "columns"},
     "a catalogue map": set(),
     "a table": {*ColumnKeys.model_fields, "sheet"},
-    "a GIS file": {*ColumnKeys.model_fields, "layer"},
+    "a GIS file": {*ColumnKeys.model_fields, "layer", "snap"},
     "SaTScan's files": set(SatscanKeys.model_fields),
     "counts": {*AMOUNT_ROLES, "counts_id", "strata", "sums", "sheet", "encoding", "decimal"},
 }
@@ -37,6 +37,7 @@ class MapSource(SatscanKeys, ColumnKeys):
     counts: File = None
     counts_id: RegionId | None = None
     adjacency: File = None
+    snap: Annotated[float, Field(ge=0, strict=True)] | None = None
     rows: Annotated[Count, Field(le=1000)] | None = None
     columns: Annotated[Count, Field(le=1000)] | None = None
     sheet: str | None = None
@@ -57,6 +58,8 @@ class MapSource(SatscanKeys, ColumnKeys):
             raise ValueError(f"{key} applies only to {kinds}.")
         for key in self._given(set(SATSCAN_KEYS[:3])) if self.counts else ():
             raise ValueError(f"give counts or {key}, not both.")
+        if self.adjacency is not None and self.snap is not None:
+            raise ValueError("give adjacency or snap, not both.")
         return self
 
     @property
@@ -124,6 +127,10 @@ class MapSource(SatscanKeys, ColumnKeys):
         return read_table(file, headings(ROLES, named), encoding=self.encoding, sheet=sheet)
 
     def _with_adjacency(self, regions: Regions) -> Regions:
+        if self.snap is not None:
+            from scanlab.maps.outlines import snapped
+
+            return snapped(regions, self.snap)
         if self.adjacency is None:
             return regions
         from scanlab.maps.formats.neighbour_files import read_adjacency
