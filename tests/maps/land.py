@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import geopandas
 import pandas as pd
 import pytest
+import shapely
 
 import scanlab
 
@@ -49,4 +51,17 @@ def assert_is_the_land(map, ids=LAND.id):
     assert list(map.ids) == list(ids)
     for ours, column in ((map.x, "longitude"), (map.y, "latitude"), (map.population, "population")):
         assert ours == pytest.approx(LAND[column].to_numpy(), rel=1e-6)
+    assert map.cases.tolist() == LAND.cases.tolist()
+
+
+def as_squares(rows):
+    """Return the rows as squares of 10 km, four abreast, in place of their points."""
+    corners = [(5e5 + n % 4 * 1e4, 5e6 + n // 4 * 1e4) for n in range(len(rows))]
+    squares = [shapely.box(x, y, x + 1e4, y + 1e4) for x, y in corners]
+    columns = rows.drop(columns=["longitude", "latitude"]).reset_index(drop=True)
+    return geopandas.GeoDataFrame(columns, geometry=squares, crs=32632)
+
+
+def assert_has_the_counts(map):
+    assert map.population.tolist() == LAND.population.tolist()
     assert map.cases.tolist() == LAND.cases.tolist()

@@ -9,7 +9,7 @@ import pyogrio
 import pytest
 
 import scanlab
-from scanlab import Map
+from scanlab import InputError, Map
 from tests.maps.land import (
     BERNOULLI,
     LAND,
@@ -136,3 +136,75 @@ def test_a_short_footnote_is_passed_over():
     counts = Path(saved(COUNTS, "c.csv"))
     counts.write_text(counts.read_text() + "* Provisional\n")
     assert_is_the_land(loaded(saved(PLACES), counts=counts))
+
+
+TOWNS = [f"0{state}00{n}" for state, count in ((2, 4), (5, 3), (8, 3)) for n in range(count)]
+BY_YEAR = (
+    LAND[["population", "cases"]]
+    .assign(**{"State code": [int(town[:2]) for town in TOWNS], "Town": list(map(int, TOWNS))})
+    .assign(Year=2019)
+)
+
+
+def numbered_places(header, **codes):
+    return PLACES.drop(columns="id").assign(**{header: [*range(1, 10), 14]}, **codes)
+
+
+@pytest.mark.parametrize("numbers", ["OBJECTID", "id"])
+@pytest.mark.parametrize("codes", ["MUNI_CDG", "GEM", "fips"])
+def test_row_numbers_are_not_joined_to_the_codes_of_states(numbers, codes):
+    places = numbered_places(numbers, **{codes: TOWNS})
+    assert_is_the_land(joined(places, BY_YEAR, strata="Year"), TOWNS)
+    assert joined(places, BY_YEAR[3:6], strata="Year").ids == tuple(TOWNS[3:6])
+
+
+def test_towns_can_still_be_added_up_by_state():
+    states = PLACES[:3].assign(id=[2, 5, 8])
+    assert joined(states, BY_YEAR, strata="Year").cases.tolist() == [67, 33, 33]
+
+
+@pytest.mark.parametrize(
+    ("places", "counts", "message", "answer"),
+    [
+        (
+            numbered_places("id"),
+            BY_YEAR,
+            "10 values of 'Town' would fall into 3 regions",
+            {"id": "id", "counts_id": "State code"},
+        ),
+        (
+            numbered_places("OBJECTID"),
+            BY_YEAR.drop(columns="Town").assign(**{"State code": range(1, 11)}),
+            "small numbers match",
+            {"id": "OBJECTID", "counts_id": "State code"},
+        ),
+        (
+            PLACES.assign(id=TOWNS),
+            BY_YEAR.assign(Town=TOWNS, Hospital=TOWNS[::-1]),
+            "two pairs of columns match",
+            {"id": "id", "counts_id": "Town"},
+        ),
+        (
+            PLACES[1:],
+            BY_YEAR.assign(Town=["Pike", *LAND.id[1:]]),
+            "'pike' has more than one 'State code'",
+            {"id": "id", "counts_id": "Town"},
+        ),
+    ],
+)
+def test_a_join_that_the_data_do_not_single_out_is_asked_about(places, counts, message, answer):
+    with pytest.raises(InputError, match=message) as question:
+        joined(places, counts, strata="Year")
+    assert "`id = {id!r}` and `counts_id = {counts_id!r}`".format(**answer) in str(question.value)
+    assert joined(places, counts, strata="Year", **answer).cases.sum() > 0
+
+
+def test_a_check_digit_on_either_side():
+    short = [str(260005 + 5 * n) for n in range(10)]
+    long = [f"{code}{n % 7}" for n, code in enumerate(short)]
+    for ours, theirs in ((short, long), (long, short), (short, [f"{code}-7" for code in short])):
+        places, counts = PLACES.assign(id=ours), COUNTS.assign(id=theirs[::-1])
+        assert_is_the_land(joined(places, counts), ours)
+        assert_is_the_land(joined(places, counts, id="id", counts_id="id"), ours)
+    with pytest.raises(InputError, match="none of its ids"):  # The digit tells two places apart.
+        joined(PLACES.assign(id=[f"{short[1]}9", *long[1:]]), COUNTS.assign(id=short))

@@ -1,5 +1,7 @@
 """Rows that add up others are left out, and regions that happen to add up are not."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,38 @@ def test_random_maps_with_round_numbers_lose_no_region():
         except InputError:
             asked += 1
     assert asked <= 4
+
+
+@pytest.mark.parametrize(
+    "total",
+    [
+        WHOLE.assign(population=53_100),
+        WHOLE.assign(population=52_900),
+        WHOLE.assign(id="Total", population=54_000, cases=138),
+        WHOLE.assign(name="Total", population=52_000, cases=130),
+        WHOLE.assign(longitude=0, latitude=0, population=54_000, cases=138),
+    ],
+)
+def test_a_total_that_is_plainly_one_need_not_be_exact(total):
+    assert_is_the_land(loaded(saved(pd.concat([NORTH, total, SOUTH]))))
+
+
+@pytest.mark.parametrize(
+    ("parts", "sums"),
+    [
+        ([NORTH, WHOLE.assign(population=54_000, cases=138), SOUTH], ["Land"]),
+        ([WHOLE.assign(cases=130), LAND], ["Land"]),
+        ([UP.assign(population=18_900), NORTH, DOWN, SOUTH], ["Up", "Down"]),
+        ([UP.assign(population=18_900, cases=69), NORTH, DOWN, SOUTH], ["Up", "Down"]),
+    ],
+)
+def test_a_row_that_is_nearly_a_sum_is_asked_about(parts, sums):
+    with pytest.raises(InputError, match=re.escape(f"sums = {sums}")):
+        loaded(saved(pd.concat(parts)))
+    assert_is_the_land(loaded("t.csv", sums=sums))
+
+
+def test_a_capital_with_half_of_the_people_is_kept():
+    for people, cases in ((53_100, 190), (45_000, 115)):
+        capital = WHOLE.assign(population=people, cases=cases)
+        assert len(Map.from_frame(pd.concat([capital, LAND]))) == 11
