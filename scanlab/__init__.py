@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scanlab.report.results import Results
     from scanlab.study.study import Study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CheckError",
     "InputError",

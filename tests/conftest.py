@@ -10,7 +10,7 @@ from scanlab.execution.resources import Resources
 from tests.helpers import OVER_CIRCLES, file_times, run, small_study, stored_outcomes, wide_study
 from tests.processes import LONG_STUDY, WIDE_STUDY, chunk_of, finished_records
 
-# As the command line does. The processes that run the tests inherit it, and they fill the cores.
+# The processes that run the tests fill the cores. No result depends on this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

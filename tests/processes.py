@@ -105,7 +105,7 @@ def paused_midway(driver, store):
 
 
 @contextmanager
-def own_scheduler(folder, *environments):
+def own_scheduler(folder, *environments, flags=()):
     """A scheduler, and a worker for each environment or else one, started as a user would.
 
     Gives the scheduler's process and its address, and the workers' processes.
@@ -126,7 +126,7 @@ def own_scheduler(folder, *environments):
         "cwd": folder,
     }
     with started("scheduler", "--port", 0, *private, **quiet) as scheduler, ExitStack() as stack:
-        worker = ["worker", "--nthreads", 2, "--no-nanny", *private]
+        worker = ["worker", "--nthreads", 2, "--no-nanny", *private, *flags]
         workers = [
             stack.enter_context(started(*worker, env=os.environ | each, **quiet))
             for each in environments or [{}]

@@ -98,10 +98,11 @@ def run(
     tell = print if format == "text" else log.info
     loaded = scanlab.Study.from_file(study, overrides=study_keys)
     if dry_run:
-        from scanlab.report.dry_run import forecast
+        from scanlab.report.dry_run import forecast, foreseen
 
-        work = api.assess(loaded, out, resources, replace=replace or (), recheck=recheck)
-        outlook = forecast(work, resources, importing, report=report)
+        first = api.assess(loaded, out, resources, replace=replace or (), recheck=recheck)
+        work = foreseen(first)
+        outlook = forecast(first, work, resources, importing, report=report)
         print(terminal.stock(work.ledger, work.stocks, format, sys.argv[1:], planned=True))
         tell(f"\n{outlook}")
         return

@@ -94,7 +94,7 @@ class FreshProcess:
             is_late = timer.finished.wait(0.1)
             self.close()
             raise NoAnswer(
-                f"one replicate takes over {seconds:g} s" if is_late else "its process ended"
+                f"one call takes over {seconds:g} s" if is_late else "its process ended"
             ) from None
         finally:
             timer.cancel()

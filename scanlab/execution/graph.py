@@ -10,7 +10,7 @@ import logging
 import math
 import pickle
 import time
-from collections import deque
+from collections import defaultdict, deque
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,16 +18,19 @@ from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 
-import scanlab
-from scanlab.errors import RESUME, ChangedCodeError, ReplicateError, UnfinishedError
+from scanlab.errors import RESUME, ChangedCodeError, ReplicateError, UnfinishedError, counted
+from scanlab.execution import memory
 from scanlab.execution.bundling import Bundle, Bundler
 from scanlab.execution.checks import Roll
+from scanlab.execution.deployments.deployment import Deployment
+from scanlab.execution.memory_watch import MemoryWatch
 from scanlab.execution.progress import Progress
+from scanlab.execution.reminders import Reminders
 from scanlab.execution.signals import TIME_IS_UP
 from scanlab.execution.supply import supply_of
-from scanlab.execution.task import Done, Run, Task, compute_chunks
+from scanlab.execution.task import SOFTWARE, Done, Run, Task, compute_chunks
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
 from scanlab.store import failures
@@ -42,6 +45,8 @@ _SECONDS_A_THREAD, _MOST_TASKS_A_THREAD = 12.0, 32
 _SECONDS_BETWEEN_ROLL_CALLS = 1.0
 FIRST_REMINDER, LAST_REMINDER = 3.0, 300.0  # seconds apart
 _MOST_COPIES = 3
+_WORKERS_A_SECOND = 100  # that the scheduler is asked to describe
+_DEADLY_TASKS = 3  # of a method that has finished none, each of which has killed several workers
 LEAST_STALL = 20.0  # seconds in which nothing ends, before the last tasks are also sent elsewhere
 
 
@@ -57,7 +62,7 @@ class _Sealed:
     tasks: list[Task]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return compute_chunks, (self.run, scanlab.__version__, self.tasks)
+        return compute_chunks, (self.run, SOFTWARE, self.tasks)
 
 
 @dataclass(eq=False)
@@ -66,10 +71,20 @@ class _Sent:
     workers: list[str] | None  # that it is held to, once some worker is known to be bad
     copies: int = 1
 
+    @property
+    def task(self) -> Task:
+        """The first of the bundle's tasks, all of which are of the same series."""
+        return self.bundle[0][0]
+
 
 class Feeder:
     def __init__(
-        self, workload: Workload, client: Client, progress: Progress, most_workers: int, run: Run
+        self,
+        workload: Workload,
+        client: Client,
+        progress: Progress,
+        deployment: Deployment | None,
+        run: Run,
     ) -> None:
         self._workload, self._client, self._progress = workload, client, progress
         self._run, self._failed, self._tell = run.name, run.failed, run.tell
@@ -78,7 +93,15 @@ class Feeder:
         self._ended: SimpleQueue[Future[Done]] = SimpleQueue()
         self._doubtful: list[Future[Done]] = []  # failed, perhaps on a worker not yet checked
         self._roll, self._supply = Roll(client, workload.nodes.absolute), supply_of(client)
-        self._most_workers, self._is_choosy = most_workers, False
+        self._most_workers, self._is_choosy = deployment.workers if deployment else 1, False
+        self._deployment, self._need = deployment, memory.need_of(workload)
+        self._memory = MemoryWatch(client, memory.how_to_raise(deployment), self._method_on)
+        self._reminders = Reminders(self._awaited)
+        self._last_look = -math.inf
+        self._methods_on: dict[str, str] = {}  # by worker, as last seen
+        # By method, the workers on which its tasks were given up after killing several.
+        self._deaths: dict[str, set[str]] = defaultdict(set)
+        self._have_finished: set[str] = set()  # the methods with a finished task
         # A later round's tasks keep the jobs that it will need in the queue.
         self._left = (
             workload.task_count - len(run.failed) + math.ceil(workload.possible_nulls.seconds)
@@ -89,14 +112,15 @@ class Feeder:
 
     def run(self, deadline: float) -> None:
         try:
-            while self._running or self._waiting.upcoming:
-                if time.monotonic() >= deadline:
-                    raise UnfinishedError(TIME_IS_UP)
-                self._supply.need(self._left)
-                self._call_the_roll()
-                self._top_up()
-                with suppress(Empty):
-                    self._settle(self._ended.get(timeout=0.25))
+            with self._reminders, self._memory:
+                while self._running or self._waiting.upcoming:
+                    if time.monotonic() >= deadline:
+                        raise UnfinishedError(TIME_IS_UP)
+                    self._supply.need(self._left)
+                    self._call_the_roll()
+                    self._top_up()
+                    with suppress(Empty):
+                        self._settle(self._ended.get(timeout=0.25))
         except OSError as error:
             raise UnfinishedError(f"Lost the scheduler ({described(error)}). {RESUME}") from None
         except CancelledError:  # between a task's end and the fetching of its result
@@ -112,7 +136,10 @@ class Feeder:
         if now - self._last_roll_call < _SECONDS_BETWEEN_ROLL_CALLS:
             return
         self._last_roll_call = now
-        roll.call()
+        if now - self._last_look >= len(roll.threads) / _WORKERS_A_SECOND:
+            self._last_look = now
+            self._look_at_memory()
+        roll.call(self._memory.stuck)
         self._is_choosy |= bool(roll.aside)
         good = set(roll.good)
         for future, sent in list(self._running.items()) if self._is_choosy else ():
@@ -123,6 +150,38 @@ class Feeder:
             self._judge_failure(self._doubtful.pop(0))
         self._remind(now)
         self._double_stragglers(now)
+
+    def _look_at_memory(self) -> None:
+        by_key = {future.key: sent for future, sent in self._running.items()}
+        order = {key: place for place, key in enumerate(by_key)}
+        for worker, keys in self._client.processing().items():
+            # A worker takes its tasks in the order in which they were sent.
+            if own := [key for key in keys if key in by_key]:
+                self._methods_on[worker] = by_key[min(own, key=order.__getitem__)].task.methods
+        self._memory.look()
+        if memory.limit_of(self._deployment) is None:  # Otherwise the run has said this already.
+            warning = memory.warning(self._need, self._memory.limit, self._deployment)
+            self._tell({warning} if warning else set())
+
+    def _method_on(self, worker: str) -> str:
+        if worker in self._methods_on:
+            return self._methods_on[worker]
+        oldest = next((sent.task for sent in self._running.values()), self._waiting.upcoming)
+        return oldest.methods if oldest else self._need.methods
+
+    def _awaited(self) -> str | None:
+        """Say what the run stands still for. This is called from another thread."""
+        roll, running = self._roll, list(self._running.values())
+        if time.monotonic() - self._last_roll_call > 10 * _SECONDS_BETWEEN_ROLL_CALLS:
+            return "Waiting for the scheduler, or else the store, to answer."
+        if len(roll.threads) == len(roll.aside):
+            return None  # `_remind` tells of the wait for a worker.
+        if not (running and roll.is_settled):
+            return "Waiting for new workers to answer their check."
+        return (
+            f"Waiting for {counted(len(running), 'task')} on {counted(len(roll.good), 'worker')}. "
+            f"The oldest is {running[0].task.label}."
+        )
 
     def _remind(self, now: float) -> None:
         if len(self._roll.threads) > len(self._roll.aside):
@@ -164,7 +223,7 @@ class Feeder:
 
     def _awaits_calibration(self, task: Task) -> bool:
         needed = task.recipes[0].calibration
-        running = (sent.bundle[0][0].series[0].key for sent in self._running.values())
+        running = (sent.task.series[0].key for sent in self._running.values())
         return needed is not None and needed.series.key in running
 
     def _submit(self, bundle: Bundle, workers: list[str] | None) -> Future[Done]:
@@ -211,11 +270,30 @@ class Feeder:
         if future not in self._running:
             return
         error, bundle = future.exception(), self._forget(future)
-        if len(bundle) > 1:
+        killed = error.last_worker.address if isinstance(error, KilledWorker) else None
+        if len(bundle) > 1 or killed in self._memory.were_full:
             self._waiting.undo(bundle)
-        else:
-            self._left -= 1
-            self._record_failure(bundle[0][0], error)
+            return
+        self._left -= 1
+        task = bundle[0][0]
+        self._record_failure(task, error)
+        if isinstance(error, MemoryError):
+            raise UnfinishedError(
+                f"Method {task.methods} does not fit in a worker's memory ({described(error)}). "
+                f"{memory.how_to_raise(self._deployment)}. {RESUME}"
+            )
+        if killed is not None and task.methods not in self._have_finished:
+            self._count_deaths(task.methods, killed)
+
+    def _count_deaths(self, method: str, worker: str) -> None:
+        """The system or a queue kills a worker that is short of memory without a word to Dask."""
+        self._deaths[method].add(worker)
+        if len(self._deaths[method]) >= _DEADLY_TASKS:
+            raise UnfinishedError(
+                f"Workers keep dying under method {method}, and finish none of its tasks. Either "
+                "its code crashes, or they are killed for want of memory. "
+                f"{memory.how_to_raise(self._deployment)}, if that is the cause. {RESUME}"
+            )
 
     def _take_in(self, future: Future[Done]) -> None:
         done = None
@@ -223,22 +301,28 @@ class Feeder:
             done = future.result(timeout=_SECONDS_BETWEEN_ROLL_CALLS)
         bundle = self._forget(future)
         self._left -= len(bundle)
+        self._reminders.progressed()
+        self._have_finished.add(bundle[0][0].methods)
         for _, effort in bundle:
             self._progress.advance(*effort)
         if done is not None:
             self._times.append(max(done.seconds, 1e-3))
             self._waiting.took(bundle, done.seconds)
+            self._memory.finished(done.worker, bundle[0][0].methods)
             self._tell(done.notes)
 
     def _record_failure(self, task: Task, error: Any) -> None:
         if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
             raise UnfinishedError(f"The store's disk is full. Make room. {RESUME}")
         named = isinstance(error, ReplicateError)  # with the very scenario
-        self._failed[task.name] = str(error) if named else f"{task.label}: {described(error)}"
+        problem = described(error)
+        if isinstance(error, KilledWorker):
+            problem = "it killed each worker that it was sent to, by a crash or for want of memory."
+        self._failed[task.name] = str(error) if named else f"{task.label}: {problem}"
         if len(self._failed) == 1:
             log.warning("A chunk failed, and the rest go on. %s", self._failed[task.name])
         by_row = error.by_row if named else None
-        by_row = by_row or dict.fromkeys(task.scenarios, described(error))
+        by_row = by_row or dict.fromkeys(task.scenarios, problem)
         with suppress(OSError):  # the store may be the very thing that is failing
             for series, wanted in zip(task.series, task.wanted.tolist(), strict=True):
                 failed = {row: Failure(text, wanted[row]) for row, text in by_row.items()}

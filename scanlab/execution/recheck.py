@@ -37,10 +37,11 @@ _WORKERS_HASH_SEED = 6640  # Dask's, which fixes the order of a set of strings
 _FOR_WORKERS = 2
 
 
-def rechecked(extension: Extension) -> tuple[Extension, list[StoredReplicates]]:
+def rechecked(extension: Extension, *, is_shard: bool) -> tuple[Extension, list[StoredReplicates]]:
     """Return the extension, and some stored replicates that each worker must reproduce too.
 
-    Raises `InputError` if code has changed, unless it is being replaced: that then begins anew.
+    Raises `InputError` if code has changed. A replacement that was begun earlier starts again
+    instead, as it does if its code cannot be checked; but not in a shard, which others rely on.
     """
     by_name = _Picker(extension).by_name()
     if not by_name:
@@ -61,13 +62,21 @@ def rechecked(extension: Extension) -> tuple[Extension, list[StoredReplicates]]:
     refused = [name for name in changed if name not in extension.resumed]
     if refused:
         raise _refusal(extension, refused, changed[refused[0]])
-    return extension.afresh(changed), for_workers
+    doubtful = set() if is_shard else extension.resumed & judge.unconfirmed
+    if doubtful:
+        log.warning(
+            f"The replacement of {listing(sorted(doubtful))} starts again, since what it had "
+            "finished may be of older code. To resume such code, leave out --replace."
+        )
+    afresh = {*doubtful, *changed}
+    return extension.afresh(afresh), [each for each in for_workers if each.name not in afresh]
 
 
 def _refusal(extension: Extension, names: list[str], difference: str) -> InputError:
-    others = f" So it is for {listing(names[1:])}." if names[1:] else ""
+    others = f" The same is true of {', '.join(names[1:])}." if names[1:] else ""
+    subject = "null.generator" if names[0] == "null" else names[0]
     return InputError(
-        f"{names[0]} no longer gives the outcomes that {extension.nodes.location} holds: "
+        f"{subject} no longer gives the outcomes that {extension.nodes.location} holds: "
         f"{difference}.{others} Its code, or a file or package that it uses, has changed. Nothing "
         f"was written: restore the code, or {extension.way_out(*names)}."
     )
@@ -81,6 +90,10 @@ class _Judge:
         self._spent = 0.0
         self.unrepeatable: list[str] = []
         self._unchecked: dict[str, str] = {}  # with the reason
+
+    @property
+    def unconfirmed(self) -> set[str]:
+        return {*self.unrepeatable, *self._unchecked}
 
     def change_in(self, stored: Sequence[StoredReplicates]) -> str | None:
         """Describe how the code behind one name's replicates has changed, if it has."""

@@ -10,13 +10,16 @@ from functools import cached_property
 from typing import Any
 
 from scanlab.errors import RESUME, InputError, ReplicateError, UnfinishedError, listing
+from scanlab.execution import memory
 from scanlab.execution.progress import showing
 from scanlab.execution.rehearsal import rehearse
+from scanlab.execution.reminders import Reminders
 from scanlab.execution.resources import Resources
 from scanlab.execution.signals import TIME_IS_UP, time_limit
 from scanlab.execution.task import Run, compute_chunk
 from scanlab.execution.workload import Workload
 from scanlab.redaction import described
+from scanlab.store.nodes import Damaged
 from scanlab.study.expansion import Trial
 from scanlab.study.plan import Plan
 from scanlab.usercode import r_process
@@ -30,7 +33,8 @@ _MOST_SECONDS_HERE = 15  # after which work that seemed small is given to worker
 
 def _ready_the_store(workload: Workload) -> None:
     try:
-        workload.extension.apply()
+        with Reminders(f"Writing the map and the zones to {workload.nodes.location}."):
+            workload.extension.apply()
     except OSError as error:
         message = f"{workload.nodes.location}: cannot be written: {described(error)}"
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
@@ -66,12 +70,14 @@ def execute(workload: Workload, resources: Resources) -> None:
         for _ in range(2):
             if workload.is_settled:
                 break
+            workload.extension.check_not_displaced()
             awaited, workload = workload.plan.awaited, workload.reassessed()
             _ready_the_store(workload)
             if workload.task_count > len(rounds.failed):
                 log.info(f"{_reason(workload, bool(awaited))}: {_to_do(workload)}.")
             _note_other_totals(awaited, workload.plan)
             rounds.compute(workload)
+        workload.extension.check_not_displaced()
     if rounds.failed:
         from scanlab.execution.graph import RETRIES
 
@@ -129,7 +135,8 @@ class _Rounds:
 
     @cached_property
     def _client(self) -> Any:
-        client = self._stack.enter_context(self._resources.connected(self._most_tasks))
+        with Reminders("Waiting for the scheduler to start, or to answer."):
+            client = self._stack.enter_context(self._resources.connected(self._most_tasks))
         if self._has_r:
             self._stack.callback(_stop_r, client, self._run.name)
         return client
@@ -146,7 +153,7 @@ class _Rounds:
         started, notes = time.monotonic(), set[str]()
         to_do, seconds = workload.replicates_to_do, workload.rough_seconds
         with (
-            suppress(OSError, ReplicateError),
+            suppress(OSError, MemoryError, Damaged, ReplicateError),
             showing(to_do, seconds, visible=self._resources.progress) as progress,
         ):
             for task, effort in workload.tasks():
@@ -164,12 +171,14 @@ class _Rounds:
         from scanlab.execution.graph import Feeder
 
         self._has_workers = True
-        resources, client = self._resources, self._client
+        resources, deployment = self._resources, self._resources.deployment
+        warning = memory.warning(memory.need_of(workload), memory.limit_of(deployment), deployment)
+        self._run.tell({warning} if warning else set())
+        client = self._client
         self.tasks += workload.task_count - len(self.failed)
-        most_workers = resources.deployment.workers if resources.deployment else 1
         to_do, seconds = workload.replicates_to_do, workload.rough_seconds
         with showing(to_do, seconds, visible=resources.progress) as progress:
-            feeder = Feeder(workload, client, progress, most_workers, self._run)
+            feeder = Feeder(workload, client, progress, deployment, self._run)
             feeder.run(resources.deadline)
 
 

@@ -1,6 +1,7 @@
 """The work that a worker does: draw a chunk's data sets, apply methods, store the outcomes."""
 
 import logging
+import platform
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,11 +11,11 @@ from functools import cache, lru_cache, partial
 from typing import NamedTuple
 from uuid import uuid4
 
-import scanlab
 from scanlab.arrays import Array, Ints
 from scanlab.errors import ChangedCodeError, GeneratorError, MethodError, ReplicateError
 from scanlab.execution.recomputing import StoredReplicates
 from scanlab.execution.simulation import DrawingFailed, Stretch, blocks, simulate
+from scanlab.execution.version import VERSION, minor
 from scanlab.generators.generator import Generator
 from scanlab.maps.map import Map
 from scanlab.methods.analysis import Role
@@ -32,7 +33,9 @@ from scanlab.usercode import functions, r_process
 
 log = logging.getLogger(__name__)
 
+SOFTWARE = f"scanlab {VERSION} on Python {minor(platform.python_version())}"
 _REPEATS = 3
+_SECONDS_UNTIL_COPIED = 10  # A task that takes longer may have been sent to another worker too.
 _reproduced: set[tuple[str, str]] = set()  # the runs and the names whose code has passed here
 
 
@@ -49,10 +52,15 @@ class Task:
     inputs: dict[str, ArrayRecord]  # that the scenarios' generators need
     functions: dict[str, bytes]  # that were given as objects, and so are in no store
     to_reproduce: tuple[StoredReplicates, ...]  # before the worker adds to them
+    is_shared: bool  # whether other shards may compute it too
 
     @property
     def name(self) -> tuple[object, ...]:
         return (self.spot, *(each.key for each in self.series))
+
+    @property
+    def methods(self) -> str:
+        return ", ".join(dict.fromkeys(recipe.method.name for recipe in self.recipes))
 
     @property
     def label(self) -> str:
@@ -79,24 +87,27 @@ class Run:
 class Done(NamedTuple):
     seconds: float
     notes: set[str]  # for the user
+    worker: str  # its address
 
 
 @lru_cache(maxsize=8)
-def _check_fitness(run: str, version: str, location: str) -> None:
+def _check_fitness(run: str, software: str, location: str) -> None:
     """A task may reach a new worker before the driver has checked it, and must write nothing."""
-    if version != scanlab.__version__:
-        raise RuntimeError(f"this worker has scanlab {scanlab.__version__}, and not {version}")
+    if software != SOFTWARE:
+        raise RuntimeError(f"this worker has {SOFTWARE}, and not {software}")
     check_access(location)
 
 
-def compute_chunks(run: str, version: str, tasks: Sequence[Task]) -> Done:
-    _check_fitness(run, version, tasks[0].location)
+def compute_chunks(run: str, software: str, tasks: Sequence[Task]) -> Done:
+    from distributed import get_worker
+
+    _check_fitness(run, software, tasks[0].location)
     r_process.serve(run)
     started, notes = time.perf_counter(), set[str]()
     for task in tasks:
         _check_code(run, task)
         compute_chunk(task, notes)
-    return Done(time.perf_counter() - started, notes)
+    return Done(time.perf_counter() - started, notes, get_worker().address)
 
 
 def _check_code(run: str, task: Task) -> None:
@@ -131,9 +142,9 @@ def _generator(task: Task, map: Map, scenario: Scenario) -> Generator:
 def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
     """Bring the chunks up to the replicates wanted, and return how many that took.
 
-    Running it again, even at the same moment elsewhere, writes the same bytes or none.
+    Running it again, even at the same moment elsewhere, writes the same values or none.
     """
-    nodes = Nodes(task.location)
+    nodes, began = Nodes(task.location), time.monotonic()
     functions.receive(task.functions)
     own = [n for n, wanted in enumerate(task.wanted) if wanted.any()]
     found = nodes.each(lambda n: chunks.held(nodes, task.series[n], task.spot), own)
@@ -149,7 +160,9 @@ def compute_chunk(task: Task, notes: set[str] | None = None) -> int:
         errors |= _fill(task, missing, {n: held[n] for n in members}, notes)
     gains = {n: int(chunk.finished.sum()) - before[n] for n, chunk in held.items()}
     grown = [n for n in gains if gains[n]]
-    nodes.each(lambda n: chunks.write(nodes, task.series[n], task.spot, held[n]), grown)
+    is_contested = task.is_shared or time.monotonic() - began > _SECONDS_UNTIL_COPIED
+    write = chunks.write_among_others if is_contested else chunks.write
+    nodes.each(lambda n: write(nodes, task.series[n], task.spot, held[n]), grown)
     if errors:
         first = next(iter(errors.values()))
         first.by_row = {row: str(error) for row, error in errors.items()}

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -14,6 +14,7 @@ from scanlab.arrays import Bools, Ints
 from scanlab.errors import GeneratorError, listing
 from scanlab.execution.recheck import rechecked
 from scanlab.execution.recomputing import StoredReplicates
+from scanlab.execution.reminders import Reminders
 from scanlab.execution.simulation import block_size
 from scanlab.execution.task import Task
 from scanlab.methods.discreteness import JUDGED_REPLICATES, is_discrete
@@ -35,6 +36,7 @@ log = logging.getLogger(__name__)
 
 SECONDS_A_TASK = 0.03  # to read and store its chunks
 _SECONDS_WORTH_WORKERS = 8
+_CHECKING = "Reading what the store has finished, to find the work that is left."
 
 
 class Effort(NamedTuple):
@@ -63,19 +65,27 @@ class Workload:
         recheck: bool = True,
     ) -> "Workload":
         """Check the study and its code against the store, and every finished chunk's checksum."""
-        extension = Extension.of(
-            nodes, study, observed=observed, replace=replacing, is_shard=shard[1] > 1
+        with Reminders("Reading the map and the store, and listing the methods' zones."):
+            extension = Extension.of(
+                nodes, study, observed=observed, replace=replacing, is_shard=shard[1] > 1
+            )
+        extension, to_reproduce = (
+            rechecked(extension, is_shard=shard[1] > 1) if recheck else (extension, [])
         )
-        extension, to_reproduce = rechecked(extension) if recheck else (extension, [])
         if extension.resumed:
             log.info(
                 f"An earlier run began to replace {listing(sorted(extension.resumed))}, and its "
-                "outcomes are kept. To start again, first `scanlab drop` the name."
+                "new outcomes are kept. If its code has changed since, stop all runs on this "
+                "store, `scanlab drop` the name, and give this command again."
             )
-        return cls._of(extension, shard, to_reproduce)
+        with Reminders(_CHECKING):
+            return cls._of(extension, shard, to_reproduce)
 
     def reassessed(self) -> "Workload":
-        return self._of(replace(self.extension, plan=self.unaware), self.shard, self.to_reproduce)
+        with Reminders(_CHECKING):
+            return self._of(
+                replace(self.extension, plan=self.unaware), self.shard, self.to_reproduce
+            )
 
     @classmethod
     def _of(
@@ -87,7 +97,27 @@ class Workload:
             if shard[1] > 1:
                 seen |= _drawn_totals(unaware, seen)
             extension = replace(extension, plan=unaware.having_seen(seen))
-        discrete = _verdicts(extension)
+        return cls._placed(extension, _verdicts(extension), shard, unaware, to_reproduce)
+
+    def foreseen(self, totals: Mapping[str, Seen]) -> "Workload":
+        """Return the workload with the later rounds' nulls that are certain, given these totals."""
+        plan = self.plan.having_seen(totals)
+        discrete = {each: not _is_linear(plan, each[0]) for each in plan.questions}
+        if not totals and (self.discrete is not None or not any(discrete.values())):
+            return self
+        extension = replace(self.extension, plan=plan)
+        discrete |= self.discrete or {}
+        return self._placed(extension, discrete, self.shard, self.unaware, self.to_reproduce)
+
+    @classmethod
+    def _placed(
+        cls,
+        extension: Extension,
+        discrete: dict[NullKey, bool] | None,
+        shard: tuple[int, int],
+        unaware: Plan,
+        to_reproduce: Sequence[StoredReplicates],
+    ) -> "Workload":
         extension = extension.placed(discrete)
         deal = partial(_deal, extension.plan, extension.ledger, *shard) if shard[1] > 1 else None
         stocks = take_stock(extension.nodes, extension.ledger, verify=True, narrow=deal)
@@ -161,6 +191,7 @@ class Workload:
                     {key: manifest.datasets[key] for key in keys},
                     functions.parcel(definitions),
                     stored,
+                    is_shared=self.shard[1] > 1 and series[0].role != "trial",
                 ),
                 Effort(int(replicates.sum()), float(replicates @ seconds)),
             )
@@ -223,6 +254,16 @@ class Workload:
             seconds += sum(demand.replicates) * plan.costs[demand.method]["null"].seconds
         return Effort(replicates, seconds)
 
+    def uncertain_nulls(self, judged: Collection[NullKey]) -> dict[str, int]:
+        """Count each method's null replicates that hang on nulls other than those `judged`."""
+        plan, replicates = self.plan, defaultdict[str, int](int)
+        discrete = {
+            each: each not in judged and _is_linear(plan, each[0]) for each in plan.questions
+        }
+        for demand in plan.added_nulls(discrete) if any(discrete.values()) else ():
+            replicates[demand.method] += sum(demand.replicates) // self.shard[1]
+        return replicates
+
     @property
     def bytes_to_write(self) -> int:
         """Before compression."""
@@ -258,9 +299,12 @@ def _verdicts(extension: Extension) -> dict[NullKey, bool] | None:
         parts = [outcomes["statistic"][:, 0] for _, outcomes in found]
         if sum(map(len, parts)) < min(plan.study.null.replicates, JUDGED_REPLICATES):
             return None
-        is_linear = method_class(plan.methods[question[0]].options).is_linear
-        verdicts[question] = not is_linear or is_discrete(np.concatenate(parts))
+        verdicts[question] = not _is_linear(plan, question[0]) or is_discrete(np.concatenate(parts))
     return verdicts
+
+
+def _is_linear(plan: Plan, method: str) -> bool:
+    return method_class(plan.methods[method].options).is_linear
 
 
 def _crews(plan: Plan, stocks: list[Stock]) -> list[list[Stock]]:

@@ -133,6 +133,11 @@ class Generator(ABC):
         """Roughly what a replicate costs. It sets the size of a chunk."""
         return 4e-9 * regions
 
+    @classmethod
+    def bytes(cls, definition: Mapping[str, Any], regions: int) -> int:
+        """Roughly the memory that it takes besides its input and the counts."""
+        return 0
+
     def mean_total(self) -> float | None:
         """None unless the total is fixed, or a sum of independent counts: the nulls then wait for
         the trials. Raises `InputError` if no data set can be drawn."""

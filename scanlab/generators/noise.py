@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from scanlab.arrays import Floats, Ints
+from scanlab.blas import one_blas_thread
 from scanlab.errors import InputError
 from scanlab.generators.keys import AlternativeKeys, Positive
 from scanlab.kernels.random.normal import normals
@@ -59,7 +60,8 @@ def field(map: Map, reach: float | None, stream: int, replicates: range) -> Floa
 
     (factor, point_of), first = _factor(map, reach), replicates.start // BLOCK * BLOCK
     independent = normals(stream, range(first, first + BLOCK), len(factor))
-    block = dtrmm(1.0, factor, independent.T, lower=True, overwrite_b=True).T
+    with one_blas_thread():
+        block = dtrmm(1.0, factor, independent.T, lower=True, overwrite_b=True).T
     own: Floats = block[replicates.start - first : replicates.stop - first]
     return own if len(factor) == len(map) else own.take(point_of, axis=1)
 
@@ -76,5 +78,6 @@ def _factor(map: Map, reach: float) -> tuple[Floats, Ints]:
         row[:] = np.exp(-map.distances_from(region)[regions] / reach)
     correlation[correlation < 1e-30] = 0  # or their products are subnormal, and very slow
     np.fill_diagonal(correlation, 1 + _NUGGET)
-    factor = cholesky(correlation.T, lower=True, overwrite_a=True, check_finite=False)
+    with one_blas_thread():
+        factor = cholesky(correlation.T, lower=True, overwrite_a=True, check_finite=False)
     return factor, np.searchsorted(regions, first[same.ravel()])

@@ -44,6 +44,11 @@ class SurfaceGenerator(Generator):
         return (2e-8 if cls._risks_vary(definition) else 4e-9) * regions
 
     @classmethod
+    def bytes(cls, definition: Mapping[str, Any], regions: int) -> int:
+        # Correlated noise has a matrix of all pairs, and for a moment a Boolean one beside it.
+        return 9 * regions**2 if "range" in definition.get("noise", ()) else 0
+
+    @classmethod
     def _risks_vary(cls, definition: Mapping[str, Any]) -> bool:
         return "noise" in definition or cls.truth_varies(definition)
 

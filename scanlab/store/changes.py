@@ -65,9 +65,13 @@ def between(
         found.setdefault(name, f"{file}, which the code of {name} imports")
     for key, method in plan.methods.items():
         is_listed = key in old.prepared and not method.options.plugin
-        if is_listed and _differing(old.prepared[key], new.prepared[key]):
+        if is_listed and not _agree(old.prepared[key], new.prepared[key]):
             found.setdefault(method.full_name, f"set of zones for methods.{method.label}")
     return found
+
+
+def _agree(old: Mapping[str, fixed.ArrayRecord], new: Mapping[str, fixed.ArrayRecord]) -> bool:
+    return old.keys() == new.keys() and all(old[name].agrees_with(new[name]) for name in old)
 
 
 def _changed_helpers(

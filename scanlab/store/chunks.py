@@ -5,7 +5,9 @@ replicates and a checksum of their values. Extending a chunk leaves its earlier 
 were, so the old record stays true until the new one replaces it.
 """
 
+import random
 import re
+import time
 import zlib
 from typing import NamedTuple
 
@@ -16,6 +18,8 @@ from scanlab.methods.protocol.outcomes import Outcomes
 from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.series import Series, Spot
 from scanlab.study.variables import VARIABLES
+
+_MOST_REWRITES = 8
 
 
 class Chunk(NamedTuple):
@@ -46,6 +50,20 @@ def _checksums(series: Series, spot: Spot, chunk: Chunk) -> Ints:
 def write(nodes: Nodes, series: Series, spot: Spot, chunk: Chunk) -> None:
     _put(nodes, series, spot, chunk.outcomes)
     _put_record(nodes, series, spot, chunk)
+
+
+def write_among_others(nodes: Nodes, series: Series, spot: Spot, chunk: Chunk) -> None:
+    """Write a chunk that another processor may be writing too, with other last digits.
+
+    One's data with the other's record would be damaged. So a chunk that is there already is kept,
+    and each writer reads back what it has left.
+    """
+    for turn in range(_MOST_REWRITES):
+        if (held(nodes, series, spot).finished >= chunk.finished).all():
+            return
+        if turn:
+            time.sleep(random.SystemRandom().uniform(0, 0.05 * 2**turn))  # to get out of step
+        write(nodes, series, spot, chunk)
 
 
 def _put(nodes: Nodes, series: Series, spot: Spot, arrays: Outcomes) -> None:

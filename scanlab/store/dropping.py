@@ -28,7 +28,8 @@ def drop(nodes: Nodes, given: Collection[str], *, purge: bool) -> None:
     if not (given or purge):
         raise InputError("name a method or an alternative to drop, or give --purge.")
     manifest, ledger = manifests.require_whole(nodes)
-    known = {*ledger.names, *manifest.revisions.current}
+    # A purge that is given again may name what it has already deleted.
+    known = ledger.names | (manifest.revisions.current.keys() if purge else set())
     names = {full_name(each, known, nodes.location) for each in given}
     if "null" in names:
         raise InputError("the null cannot be dropped. `scanlab run --replace null` renews it.")

@@ -10,7 +10,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from scanlab.arrays import Array
-from scanlab.errors import InputError, about
+from scanlab.errors import InputError, UnfinishedError, about
 from scanlab.maps.account import account
 from scanlab.methods.options import method_class
 from scanlab.readers.omissions import sentence
@@ -22,9 +22,11 @@ from scanlab.store.nodes import Damaged, Nodes
 from scanlab.store.placement import Placement
 from scanlab.store.recovery import recovered
 from scanlab.store.revisions import Revisions, counted, full_name, short_name
-from scanlab.store.survey import awaits_nulls, finished_replicates, take_stock
+from scanlab.store.survey import finished_replicates, survey
+from scanlab.study.method_record import MethodRecord
 from scanlab.study.naming import map_digests
 from scanlab.study.plan import NullKey, Plan, make_plan
+from scanlab.study.scenario import Scenario
 from scanlab.study.study import Study
 
 
@@ -64,9 +66,9 @@ class Extension:
             ledger = Ledger() if nodes.is_vacant() else recovered(nodes, plan)
         extension = cls(nodes, plan, before, revisions, ledger)
 
-        # The same command resumes a replacement. A shard may even start after it is finished.
+        # The same command resumes a replacement. A shard may even start after it has ended.
         resumed = asked.intersection(earlier.replacing)
-        if resumed and not is_shard and before and _is_finished(nodes, before, ledger):
+        if resumed and not is_shard and before and not _was_interrupted(nodes):
             resumed = set()
         changed = extension._changes()
         free = asked.union(earlier.dropped)
@@ -77,7 +79,13 @@ class Extension:
         if refused:
             raise extension._refusal(refused[0], changed[refused[0]])
         extension = dataclasses.replace(extension, resumed=frozenset(resumed))
-        return extension.afresh((asked - resumed) | changed.keys())
+        # A dropped name that the study uses for other steps alone does not bring back the old.
+        if reused := plan.names.intersection(earlier.dropped):
+            held = {each.key for each in extension.whole_ledger.records}
+            records: list[MethodRecord | Scenario] = [trial.scenario for trial in plan.trials]
+            records += plan.methods.values()
+            reused -= {each.full_name for each in records if each.key in held}
+        return extension.afresh((asked - resumed) | changed.keys() | reused)
 
     def afresh(self, names: Collection[str]) -> "Extension":
         """Return the extension that sets aside whatever the store holds under these names."""
@@ -154,6 +162,26 @@ class Extension:
         )
         groups.declare(nodes, self.whole_ledger, self.revisions)
 
+    def check_not_displaced(self) -> None:
+        """Raise `UnfinishedError` if another study, started meanwhile, has taken over the store."""
+        ours, root = self.manifest, self.nodes.read_attributes("").get("scanlab", {})
+        written = ours.model_dump(mode="json", include={"study", "map"})
+        if all(root.get(part) == written[part] for part in written):
+            return
+        manifest, ledger = manifests.require(self.nodes)
+        if manifest.map.digests != ours.map.digests or not _asked(self.ledger) <= _asked(ledger):
+            raise UnfinishedError(
+                f"Another study was started on {self.nodes.location} at the same time, and the "
+                "store now describes that one. Give each study a store of its own with --out, or "
+                "run this again when the other has ended."
+            )
+
+
+def _asked(ledger: Ledger) -> set[tuple[str, str]]:
+    """Return the keys of each trial's scenario and method, on which a study's shards agree."""
+    trials = ledger.entries[["scenario", "series"]][ledger.with_role("trial")].tolist()
+    return {(ledger.scenarios[number].key, ledger.series[place].method) for number, place in trials}
+
 
 def _names_in(study: Study) -> set[str]:
     methods = {f"methods.{name}" for name in study.methods}
@@ -190,10 +218,13 @@ def _planned(
         return make_plan(study, stored, observed=observed)
 
 
-def _is_finished(nodes: Nodes, manifest: Manifest, whole_ledger: Ledger) -> bool:
-    ledger = counted(whole_ledger, manifest.revisions)
-    stocks = take_stock(nodes, ledger, verify=False)
-    return not (awaits_nulls(manifest, ledger) or any(each.lacking.any() for each in stocks))
+def _was_interrupted(nodes: Nodes) -> bool:
+    """Tell whether the last run left work undone, and not for a failure that may be mended now."""
+    try:
+        found = survey(nodes.location, verify=False)
+    except UnfinishedError:  # It was stopped before it had written its ledger.
+        return True
+    return not (found.is_complete or any(stock.failed for stock in found.stocks))
 
 
 def _manifest(plan: Plan) -> Manifest:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from scanlab.store.nodes import Damaged, Nodes
 
 _REGION_COLUMNS = ("x", "y", "population", "expected", "cases", "area")
 _DIMENSIONS = {"adjacency": ("pair", "end")}
+_ROUNDING = 1e-9  # the share by which processors may differ in a prepared array's weighted sum
 
 
 class ArrayRecord(Record):
@@ -25,11 +27,35 @@ class ArrayRecord(Record):
     shape: tuple[int, ...]
     dtype: str
     checksum: int
+    # Shards on different processors prepare floats with other last digits, and any of them serves.
+    weighted_sum: float | None = None
 
     @classmethod
     def of(cls, values: Array, dimensions: tuple[str, ...]) -> "ArrayRecord":
         dtype = "string" if values.dtype.kind in "OT" else values.dtype.name
         return cls(dimensions=dimensions, shape=values.shape, dtype=dtype, checksum=_crc(values))
+
+    def with_tolerance(self, values: Array) -> "ArrayRecord":
+        if values.dtype.kind != "f":
+            return self
+        return self.model_copy(update={"weighted_sum": _weighted_sum(values)})
+
+    def describes(self, values: Array) -> bool:
+        if _crc(values) == self.checksum:
+            return True
+        if self.weighted_sum is None:
+            return False
+        return math.isclose(_weighted_sum(values), self.weighted_sum, rel_tol=_ROUNDING)
+
+    def agrees_with(self, new: "ArrayRecord") -> bool:
+        """Tell whether an array that was prepared again is this one, but for rounding."""
+        if (self.shape, self.dtype) != (new.shape, new.dtype):
+            return False
+        if new.weighted_sum is None:
+            return self.checksum == new.checksum
+        # Older stores have no sum, and there the method's definition has to vouch for its floats.
+        old = new.weighted_sum if self.weighted_sum is None else self.weighted_sum
+        return math.isclose(old, new.weighted_sum, rel_tol=_ROUNDING)
 
     @property
     def layout(self) -> Layout:
@@ -70,6 +96,13 @@ def _crc(values: Array) -> int:
     return zlib.crc32(_bytes(values))
 
 
+def _weighted_sum(values: Array) -> float:
+    """Sum the sizes of the finite values, each weighted by its place so that their order counts."""
+    sizes = np.abs(np.nan_to_num(values.ravel(), posinf=0, neginf=0))
+    sizes *= np.linspace(1, 2, sizes.size)
+    return float(sizes.sum())
+
+
 def _records(columns: Mapping[str, tuple[str, Array]]) -> dict[str, ArrayRecord]:
     return {name: ArrayRecord.of(values, (along,)) for name, (along, values) in columns.items()}
 
@@ -105,7 +138,10 @@ def describe_map(
 def describe_prepared(
     arrays: Mapping[str, Array], dimension_of: Callable[[str], str]
 ) -> dict[str, ArrayRecord]:
-    return _records({name: (dimension_of(name), each) for name, each in arrays.items()})
+    return {
+        name: ArrayRecord.of(each, (dimension_of(name),)).with_tolerance(each)
+        for name, each in arrays.items()
+    }
 
 
 def read_map(nodes: Nodes, record: MapRecord, *, polygons: bool = True) -> Map:
@@ -182,7 +218,7 @@ def write_labels(nodes: Nodes, group: str, labels: Mapping[str, Array]) -> None:
 
 def _read_array(nodes: Nodes, path: str, record: ArrayRecord) -> Array:
     values = nodes.read_chunk(path, record.layout, (0,))[: record.shape[0]]
-    if _crc(values) != record.checksum:
+    if not record.describes(values):
         raise Damaged(f"{path} is missing or does not match its checksum")
     return values
 

@@ -60,7 +60,8 @@ def full_name(given: str, known: Collection[str], where: str) -> str:
             f"{given!r} is both a method and an alternative. Write {meant[0]} or {meant[1]}."
         )
     choices = sorted(short_name(name, known) for name in known)
-    raise InputError(f"{where} has no method or alternative {given!r}. {suggest(given, choices)}")
+    advice = suggest(given, choices) if choices else ""
+    raise InputError(f"{where} has no method or alternative {given!r}. {advice}".strip())
 
 
 def short_name(name: str, known: Collection[str]) -> str:

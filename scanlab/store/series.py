@@ -13,6 +13,7 @@ from scanlab.study.variables import VARIABLES
 
 _SECONDS_A_CHUNK = 2.0  # short enough to lose, long enough to keep files and tasks few
 _BYTES_A_CHUNK = 8_000_000
+_MOST_BYTES_A_CHUNK = 64_000_000  # whatever `chunk_size` says, since a worker holds it whole
 _FEWEST_REPLICATES = 1024  # over which the making of a scenario's sampler is spread
 
 
@@ -114,7 +115,9 @@ def chunk_shape(
     [(1, 262144), (4, 65536), (245, 1024)]
     """
     fitting = min(max(_SECONDS_A_CHUNK / seconds, fewest), _BYTES_A_CHUNK / bytes)
-    room = given or 2 ** int(math.log2(max(fitting, 1)))
+    room = 2 ** int(math.log2(max(fitting, 1)))
+    if given:
+        room = min(given, max(_MOST_BYTES_A_CHUNK // bytes, 1))
     spare = 1 if given or fewest > 1 else _FEWEST_REPLICATES
     length = min(room, max(replicates, room // scenarios, spare))
     bands = -(-scenarios // (room // length))

@@ -14,6 +14,7 @@ class Cost(NamedTuple):
     variables: tuple[str, ...]
     ranks: int
     seconds: float  # roughly
+    bytes: int  # that a worker holds for it, roughly
     team: str  # the key of the first of the methods that are applied to one draw
     block: int  # of replicates that it takes whole
     fewest: int  # replicates that a chunk should hold
@@ -40,6 +41,7 @@ def costs(methods: Mapping[str, Method]) -> dict[str, dict[Role, Cost]]:
                 work.variables,
                 work.ranks,
                 work.seconds,
+                method.bytes,
                 own,
                 method.block,
                 method.fewest_at_once if work.pooled else 1,

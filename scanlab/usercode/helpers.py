@@ -37,7 +37,7 @@ def helpers_of(file: Path) -> bytes:
     The result is empty if there are none.
     """
     folder, found = file.parent, dict[str, str]()
-    is_own = cache(lambda name: _is_taken_from(folder, name))
+    is_own = cache(lambda name: _is_taken_from(file, name))
     waiting = [(read_bytes(file), "")]
     while waiting:
         source, package = waiting.pop()
@@ -101,8 +101,9 @@ def _files_of(folder: Path, module: str) -> Iterator[str]:
             return
 
 
-def _is_taken_from(folder: Path, name: str) -> bool:
-    """Tell whether `import name` means a file in this folder, and not an installed library."""
+def _is_taken_from(file: Path, name: str) -> bool:
+    """Tell whether `import name` means something beside this file, and not an installed library."""
+    folder = file.parent
     beside = PathFinder.find_spec(name, [str(folder)])
     if beside is None:
         return False
@@ -112,7 +113,7 @@ def _is_taken_from(folder: Path, name: str) -> bool:
         usual = find_spec(name)
     except (ImportError, ValueError):
         usual = None
-    if usual is None:
+    if usual is None or usual.name.startswith(FILE_PREFIX):
         return True
     is_library = name in sys.stdlib_module_names or any(
         lies_installed(place)
@@ -120,8 +121,14 @@ def _is_taken_from(folder: Path, name: str) -> bool:
     )
     if beside.origin is None:  # a mere folder, which Python takes only if there is nothing else
         return usual.origin is None and not is_library
-    if is_library and Path(beside.origin).resolve() != Path(usual.origin or "").resolve():
+    if Path(beside.origin).resolve() == Path(usual.origin or "").resolve():
+        return not is_library
+    if Path(beside.origin).resolve() == file.resolve():
+        return False  # A wrapper may be named after the package that it wraps.
+    if is_library:
         log.warning("`import %s` gives the installed library, and not %s.", name, beside.origin)
+    elif usual.origin:
+        log.warning("`import %s` gives %s, and not %s.", name, beside.origin, usual.origin)
     return not is_library
 
 
@@ -134,8 +141,10 @@ def run_as(module: ModuleType, text: str, file: str) -> None:
 class HelperImporter(MetaPathFinder, Loader):
     """Imports one set of helpers, as modules of a package of their own."""
 
-    def __init__(self, helpers: bytes) -> None:
-        self.package = f"{FILE_PREFIX}helpers_{hashlib.sha256(helpers).hexdigest()[:16]}"
+    def __init__(self, helpers: bytes, edits_path: bool) -> None:
+        """`edits_path` tells whether the code adds to `sys.path`, and so says where to look."""
+        digest = hashlib.sha256(helpers + bytes([edits_path])).hexdigest()[:16]
+        self.package, self._edits_path = f"{FILE_PREFIX}helpers_{digest}", edits_path
         self._texts: dict[str, str] = json.loads(helpers)
         self._names = {path.partition("/")[0].removesuffix(".py") for path in self._texts}
         # An import statement calls the `__import__` that it finds among its module's builtins.
@@ -150,10 +159,22 @@ class HelperImporter(MetaPathFinder, Loader):
         level: int = 0,
     ) -> ModuleType:
         first = name.partition(".")[0]
-        if level or first not in self._names:
+        if level or first not in self._names or self._is_elsewhere(first):
             return __import__(name, globals, locals, fromlist, level)
         module = __import__(f"{self.package}.{name}", globals, locals, fromlist)
+        # Only compiled code gives a list here. It then looks for the plain name, as pickle does.
+        if fromlist == [] and (name not in sys.modules or _is_helper(sys.modules[name])):
+            sys.modules[name] = sys.modules[f"{self.package}.{name}"]
         return module if fromlist else import_module(f"{self.package}.{first}")
+
+    def _is_elsewhere(self, name: str) -> bool:
+        """Tell whether code that edits `sys.path` finds another module of this name there."""
+        found = PathFinder.find_spec(name) if self._edits_path else None
+        if found is None or found.origin is None:
+            return False
+        file = Path(found.origin)
+        own = self._texts.get(f"{name}.py", self._texts.get(f"{name}/__init__.py"))
+        return file.suffix != ".py" or _text(file.read_bytes(), file) != own
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, *parts = name.split(".")
@@ -186,9 +207,13 @@ class HelperImporter(MetaPathFinder, Loader):
             run_as(module, self._texts[path], module.__spec__.origin or f"<{self.package}/{path}>")
 
 
+def _is_helper(module: ModuleType) -> bool:
+    return module.__name__.startswith(FILE_PREFIX)
+
+
 @cache
-def importer_of(helpers: bytes) -> HelperImporter:
+def importer_of(helpers: bytes, edits_path: bool) -> HelperImporter:
     """Make these helpers importable in this process."""
-    importer = HelperImporter(helpers)
+    importer = HelperImporter(helpers, edits_path)
     sys.meta_path.insert(0, importer)
     return importer

@@ -146,7 +146,7 @@ def _load(home: str, source: bytes, helpers: bytes, role: str) -> ModuleType:
     if name not in sys.modules:
         made = ModuleType(name)
         if helpers:
-            importer = importer_of(helpers)
+            importer = importer_of(helpers, b"sys.path" in source + helpers)
             vars(made).update(__builtins__=importer.builtins, __package__=importer.package)
         sys.modules[name] = made  # dataclasses look their module up as they are defined
         try:

@@ -137,7 +137,7 @@ def test_code_that_hangs_or_crashes_holds_nothing_up(pieces, tmp_path, client, c
     with pytest.raises(scanlab.InputError, match=r"^methods\.changed no longer gives"):
         run(pieces(methods | {"changed": "-1, [0]"}), store, client)
     reasons = {
-        "hangs": "one replicate takes over 5 s",
+        "hangs": "one call takes over 5 s",
         "crashes": "its process ended",
         "raises": "",
     }
@@ -155,3 +155,19 @@ def test_a_worker_with_other_packages_adds_nothing(pieces, tmp_path, client):
         run(pieces(methods, replicates=20), store, client)
     assert file_times(store) == before
     assert scanlab.run(pieces(methods, replicates=20), store, client, recheck=False).caveat is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("end", ["failure", "interruption"])
+def test_a_replacement_that_may_be_of_older_code_starts_again(pieces, tmp_path, client, end):
+    store, noise = tmp_path / "s.zarr", "np.random.random()" if end == "interruption" else "0"
+    old = pieces({"mine": f"{noise}, [0]"})
+    scanlab.run(old, store, client, replace="mine")
+    next(store.glob("outcomes/trial-*/*/completion/c.*")).unlink()
+    if end == "failure":
+        with pytest.raises(scanlab.UnfinishedError):
+            scanlab.run(pieces({"mine": "1 / 0"}), store, client, replace="mine", recheck=False)
+    # The check cannot see this change: the code is not repeatable, or the check is switched off.
+    mended = pieces({"mine": f"5 + {noise}, [0]"})
+    results = scanlab.run(mended, store, client, replace="mine", recheck=end != "failure")
+    assert (results.replicates("mine").statistic >= 5).all()

@@ -1,6 +1,7 @@
 """Users' own clusters: with workers that are unfit, that hang, or that are yet to come."""
 
 import logging
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -55,6 +56,26 @@ def test_unfit_workers_are_set_aside(cli, long_study, undisturbed, tmp_path, unf
         assert not finished_records("t.zarr")
         assert not Path("t.zarr/failures").exists()
         assert all(worker.poll() is None for worker in workers[:-1])
+
+
+@pytest.mark.slow
+def test_workers_with_other_code_or_another_python_are_refused(
+    cli, long_study, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Supply, "patience", 1)
+    package = shutil.copytree(Path(scanlab.__file__).parent, tmp_path / "code" / "scanlab")
+    with (package / "errors.py").open("a") as file:
+        file.write("CHANGED = 1\n")
+    (tmp_path / "python").mkdir()
+    (tmp_path / "python" / "sitecustomize.py").write_text(
+        "import platform\nplatform.python_version = lambda: '3.99.0'\n"
+    )
+    paths = [{"PYTHONPATH": str(tmp_path / each)} for each in ("code", "python")]
+    with own_scheduler(tmp_path, *paths) as (_, address, _):
+        wait_for_workers(address, 2)
+        code, _, errors = cli("run", long_study, "--out", "s.zarr", "--scheduler", address)
+    assert code == 1 and not finished_records("s.zarr")
+    assert f"has scanlab {scanlab.__version__} (code " in errors and "has Python 3.99" in errors
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")

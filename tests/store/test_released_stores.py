@@ -237,7 +237,7 @@ def test_a_released_store_takes_on_the_helpers_that_its_code_has(kinds, client):
     store, study = kinds / "function-null.zarr", kinds / "function-null.toml"
     outcomes, helper = file_times(store), (kinds / "excess.py").read_text()
     (kinds / "excess.py").write_text(helper.replace("map.baseline.sum()", "map.baseline.sum() / 2"))
-    with pytest.raises(scanlab.InputError, match="null no longer gives the outcomes"):
+    with pytest.raises(scanlab.InputError, match=r"null\.generator no longer gives the outcomes"):
         run(scanlab.Study.from_file(study), store, client)
     (kinds / "excess.py").write_text(helper)
     assert not run(scanlab.Study.from_file(study), store, client).notes

@@ -280,3 +280,10 @@ def test_a_replacement_may_be_killed(long_study, undisturbed_store, tmp_path, cl
     pd.testing.assert_frame_equal(
         results.table("power"), scanlab.open(undisturbed_store).table("power")
     )
+
+
+def test_a_dropped_name_that_is_reused_for_other_steps_leaves_the_old_aside(store):
+    scanlab.drop(store, "b")
+    changed = study(methods=METHODS | {"b": {"max_regions": [3, 5]}})
+    here(changed, store)
+    assert_as_fresh(store, changed)

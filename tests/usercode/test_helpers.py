@@ -100,3 +100,30 @@ def test_each_piece_has_its_own_helpers_on_the_workers(tmp_path, client):
     (moved / "one" / "a.py").write_text("VALUE = 5")
     again = scanlab.run(study(moved), results.store, client, replace="one", recheck=False)
     assert (again.replicates("one", "own").statistic == 5).all()
+
+
+def test_a_folder_that_the_code_puts_on_the_path_comes_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    statement = f"import sys; sys.path.insert(0, '{tmp_path}/lib'); from own_utils import VALUE"
+    files = {"own_utils.py": "VALUE = 1", "lib/own_utils.py": "VALUE = 7"}
+    write(tmp_path, files | {"plugin.py": PLUGIN.format(statement)})
+    assert loaded(tmp_path)(None, None, None)[0] == 7
+    del sys.modules["own_utils"]
+
+
+def test_a_wrapper_may_be_named_after_the_package_that_it_wraps(tmp_path, monkeypatch):
+    files = {"lib/plugin/__init__.py": "V = 7", "plugin.py": PLUGIN.format("import plugin")}
+    write(tmp_path, files)
+    monkeypatch.syspath_prepend(tmp_path / "lib")
+    assert helpers_of(tmp_path / "plugin.py") == b""
+
+
+def test_an_instance_of_a_helpers_class_can_be_unpickled(tmp_path):
+    statement = (
+        "import pickle, fitted\n"
+        "MODEL = pickle.loads(b'cfitted\\nModel\\n)R.')\n"
+        "VALUE = 7 * isinstance(MODEL, fitted.Model)"
+    )
+    write(tmp_path, {"plugin.py": PLUGIN.format(statement), "fitted.py": "class Model: ..."})
+    assert loaded(tmp_path)(None, None, None)[0] == loaded(tmp_path)(None, None, None)[0] == 7
+    del sys.modules["fitted"]

@@ -85,13 +85,22 @@ def _main_script_hidden() -> Iterator[None]:
         main.__spec__ = spec
 
 
+def _start_resource_tracker() -> None:
+    """Start the process that tidies up after killed workers, without its warning that it does."""
+    sys.warnoptions.append("ignore:resource_tracker")
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        sys.warnoptions.pop()
+
+
 @contextmanager
 def _ctrl_c_withheld() -> Iterator[None]:
     """Workers started within inherit a deafness to Ctrl-C, and leave stopping to the driver."""
     if sys.platform == "win32":
         yield
         return
-    resource_tracker.ensure_running()  # its start would lift the block
+    _start_resource_tracker()  # its start would lift the block
     earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

@@ -1,5 +1,6 @@
 """What these scans share, and their two ways to find zones: by growth, and by level."""
 
+import time
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -7,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from scanlab.arrays import Array, Bools, Floats
+from scanlab.arrays import Array, Bools, Floats, Ints
 from scanlab.kernels.adaptive import growth, levels
 from scanlab.kernels.adaptive.ground import Ground
 from scanlab.kernels.adaptive.tickets import tickets_in_order
-from scanlab.kernels.contest import Best
+from scanlab.kernels.contest import Best, none_yet
 from scanlab.kernels.lists import end_to_end, lists_in
 from scanlab.maps.map import Map
 from scanlab.methods.protocol.keys import NeighbourKeys, WindowKeys
@@ -21,6 +22,8 @@ from scanlab.windows.bounds import Reach
 from scanlab.windows.circular import refuse_too_many
 from scanlab.windows.registry import check_room
 from scanlab.windows.zones import MOST_STEPS, too_many
+
+_STARTS_TIMED = 64
 
 
 class ConnectedKeys(WindowKeys, NeighbourKeys): ...
@@ -104,6 +107,17 @@ class Growing(Adaptive):
         steps = self._steps(self.setting.map, self.options, self.setting.prepared)
         frontier = 4 * (steps / len(self.setting.map)) ** 0.5
         return float(steps * (1e-7 + 2e-9 * frontier))
+
+    def seconds_from_a_part(self, counts: Ints) -> float:
+        def seconds_for(ground: Ground, starts: Ints) -> float:
+            began, best = time.perf_counter(), none_yet(1, counts.size)
+            self.search_on(ground._replace(by_id=starts), counts[None].astype(float), best)
+            return time.perf_counter() - began
+
+        every = self._grounds[0].by_id
+        starts = np.random.default_rng(0).permutation(every)[:_STARTS_TIMED]
+        seconds_for(self._grounds[0], starts[:1])  # loads or compiles the kernel
+        return sum(seconds_for(each, starts) for each in self._grounds) * every.size / starts.size
 
     def search_on(self, ground: Ground, counts: Floats, best: Best) -> None:
         growth.grow_zones(self.rule, ground, counts, growth.workspace(counts.shape[1]), best)

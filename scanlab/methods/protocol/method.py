@@ -106,6 +106,22 @@ class Method(ABC):
     def seconds(self) -> float:
         """Roughly what a replicate costs. It sets the size of a chunk."""
 
+    def seconds_from_a_part(self, counts: Ints) -> float | None:
+        """Time a part of the search of one data set, and scale that up; None if it has no parts."""
+        return None
+
+    @property
+    def bytes(self) -> int:
+        """Roughly the most memory that an instance takes."""
+        prepared = self.setting.prepared
+        zones = sum(len(prepared.get(name, ())) for name in ("parent", f"{UNBOUNDED}parent"))
+        return 2 * sum(each.nbytes for each in prepared.values()) + zones * self.bytes_a_zone
+
+    @property
+    def bytes_a_zone(self) -> int:
+        """The memory that a search takes for each listed zone, as measured on grids."""
+        return 80
+
     @property
     def block(self) -> int:
         """Its samples are whole blocks of so many replicates, counted from the first, so that one

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from scanlab.arrays import Array, Floats, Variable
+from scanlab.blas import one_blas_thread
 from scanlab.errors import InputError
 from scanlab.kernels.likelihood import Adjustment
 from scanlab.kernels.tree import maxima_over_members
@@ -79,6 +80,7 @@ class Glass(Scan):
         location, scale = gumbel.fit(mean, deviation)
         return Adjustment(location, np.maximum(scale, _LEAST_SCALE), chi_square=False)
 
+    @one_blas_thread()
     def refits(self, weights: Floats) -> Floats:
         """[2, resample, step] μ and β, with each calibration replicate taken so many times."""
         size = weights.shape[1]

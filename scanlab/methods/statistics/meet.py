@@ -13,6 +13,7 @@ from typing import Annotated
 import numpy as np
 
 from scanlab.arrays import Array, Floats
+from scanlab.blas import one_blas_thread
 from scanlab.errors import InputError
 from scanlab.maps.map import Map
 from scanlab.methods.protocol.keys import MethodKeys
@@ -60,6 +61,7 @@ class Meet(Quadratic):
         return np.asarray(minus_log_upper(null["nu"] / 2, chi_square / 2).max(axis=1))
 
 
+@one_blas_thread()
 def _traces(map: Map, scale: float) -> tuple[float, float, float]:
     """Of H, H² and H³."""
     shares, h = map.baseline / math.fsum(map.baseline), gaussian(map, scale)

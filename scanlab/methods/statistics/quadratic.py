@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scanlab.arrays import Array, Floats
+from scanlab.blas import one_blas_thread
 from scanlab.errors import InputError
 from scanlab.maps.map import Map
 from scanlab.methods.protocol.unlisted import GlobalTest
@@ -38,6 +39,10 @@ class Quadratic(GlobalTest):
         return 1e-10 * self.matrices(self.options) * len(self.setting.map) ** 2 + 2e-6
 
     @property
+    def bytes(self) -> int:
+        return 8 * self.matrices(self.options) * len(self.setting.map) ** 2
+
+    @property
     def block(self) -> int:
         return _BLOCK
 
@@ -63,4 +68,6 @@ def quadratic_forms(vectors: Floats, matrix: Floats) -> Floats:
     """
     rows, regions = vectors.shape
     blocks = np.pad(vectors, ((0, -rows % _BLOCK), (0, 0))).reshape(-1, _BLOCK, regions)
-    return np.asarray(((blocks @ matrix) * blocks).sum(axis=2).ravel()[:rows])
+    with one_blas_thread():
+        products = blocks @ matrix
+    return np.asarray((products * blocks).sum(axis=2).ravel()[:rows])

@@ -95,6 +95,11 @@ class Scan(Method):
     def seconds(self) -> float:
         return 1e-10 * self.setting.steps
 
+    @property
+    def bytes_a_zone(self) -> int:
+        is_adjusted = type(self) is not Scan or self.options.window == "elliptic"
+        return 100 if is_adjusted else 70
+
     @cached_property
     def search(self) -> Search:
         return Search(self.setting, self.adjustment, self.origin)
