@@ -23,7 +23,7 @@ from scanlab.execution.memory import USABLE_SHARE, in_words
 log = logging.getLogger(__name__)
 
 _KILLED_FOR_MEMORY = "worker-restart-memory"  # the topic under which nannies tell of that
-_TRIES = 3  # on fresh workers, with no task of the method finished between them
+_TRIES = 2  # on fresh workers, with no task of the method finished between them
 _SECONDS_PAUSED = 5.0  # and idle, before it is restarted
 _BYTES_OF_OTHERS = (
     1_000_000  # A worker that holds more results than this is at work for others too.
@@ -55,7 +55,8 @@ class MemoryWatch:
         self.stuck: dict[str, str] = {}  # those that cannot be restarted, with their problem
 
     def __enter__(self) -> "MemoryWatch":
-        self._client.subscribe_topic(_KILLED_FOR_MEMORY, self._hear)
+        with suppress(Exception):  # A lost scheduler is reported when the workers are asked for.
+            self._client.subscribe_topic(_KILLED_FOR_MEMORY, self._hear)
         return self
 
     def __exit__(self, *_: object) -> None:
