@@ -46,7 +46,7 @@ _SECONDS_BETWEEN_ROLL_CALLS = 1.0
 FIRST_REMINDER, LAST_REMINDER = 3.0, 300.0  # seconds apart
 _MOST_COPIES = 3
 _WORKERS_A_SECOND = 100  # that the scheduler is asked to describe
-_DEADLY_TASKS = 3  # of a method that has finished none, each of which has killed several workers
+_DEADLY_TASKS = 2  # of a method that has finished none, each of which has killed several workers
 LEAST_STALL = 20.0  # seconds in which nothing ends, before the last tasks are also sent elsewhere
 
 

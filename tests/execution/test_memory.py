@@ -72,7 +72,7 @@ def test_work_that_cannot_fit_ends_the_run(greedy):
     code, errors = greedy(FILL.format(800_000_000) + "; time.sleep(5)", *LIMITED)
     assert code == 1 and "Method greedy does not fit in a worker's memory of 700 MB" in errors
     assert "cluster.options.memory_limit=" in errors and "Traceback" not in errors
-    assert scanlab.open("s.zarr").table("power").replicates[0] == 300
+    assert scanlab.open("s.zarr").table("critical-values").replicates.tolist() == [299, 0]
 
 
 @pytest.mark.long
