@@ -79,26 +79,21 @@ class Extension:
         if refused:
             raise extension._refusal(refused[0], changed[refused[0]])
         extension = dataclasses.replace(extension, resumed=frozenset(resumed))
-        # A dropped name that the study uses for other steps alone does not bring back the old.
-        if reused := plan.names.intersection(earlier.dropped):
-            held = {each.key for each in extension.whole_ledger.records}
-            records: list[MethodRecord | Scenario] = [trial.scenario for trial in plan.trials]
-            records += plan.methods.values()
-            reused -= {each.full_name for each in records if each.key in held}
+        reused = _put_to_other_use(plan.names.intersection(earlier.dropped), plan, ledger)
         return extension.afresh((asked - resumed) | changed.keys() | reused)
 
     def afresh(self, names: Collection[str]) -> "Extension":
         """Return the extension that sets aside whatever the store holds under these names."""
-        ledger, held = self.whole_ledger, set(names)
-        if not held:
+        ledger, names = self.whole_ledger, set(names)
+        if not names:
             return self
-        if "null" in held:  # A calibrated method's trials were scored by the old null.
+        if "null" in names:  # A calibrated method's trials were scored by the old null.
             calibrations = map(ledger.entry, ledger.with_role("calibration"))
-            held |= {each.method.full_name for each in calibrations}
-        revisions = self.revisions.raised(held)
+            names |= {each.method.full_name for each in calibrations}
+        revisions = self.revisions.raised(names)
         plan = self.plan.revised(revisions.current)
         return dataclasses.replace(
-            self, plan=plan, revisions=revisions, resumed=self.resumed - held
+            self, plan=plan, revisions=revisions, resumed=self.resumed - names
         )
 
     @cached_property
@@ -218,11 +213,21 @@ def _planned(
         return make_plan(study, stored, observed=observed)
 
 
+def _put_to_other_use(dropped: set[str], plan: Plan, ledger: Ledger) -> set[str]:
+    """Return the dropped names under which the plan has nothing that the store holds."""
+    if not dropped:
+        return set()
+    held = {each.key for each in ledger.records}
+    records: list[MethodRecord | Scenario] = [trial.scenario for trial in plan.trials]
+    records += plan.methods.values()
+    return dropped - {each.full_name for each in records if each.key in held}
+
+
 def _was_interrupted(nodes: Nodes) -> bool:
     """Tell whether the last run left work undone, and not for a failure that may be mended now."""
     try:
         found = survey(nodes.location, verify=False)
-    except UnfinishedError:  # It was stopped before it had written its ledger.
+    except (InputError, UnfinishedError):  # It has no ledger yet, or no method left.
         return True
     return not (found.is_complete or any(stock.failed for stock in found.stocks))
 

@@ -13,6 +13,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Nanny, Worker
 
+from scanlab.errors import RESUME, UnfinishedError
 from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
 from scanlab.execution.supply import Supply
 
@@ -27,7 +28,23 @@ _LEAN = {
     "distributed.scheduler.work-stealing-interval": "1s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 27,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
+    # Or Dask closes a nanny for good if its worker is being restarted 15 s after an earlier death.
+    "distributed.deploy.lost-worker-timeout": "365 days",
 }
+
+
+class _Nannies(Supply):
+    """The nannies of a fixed set of workers, each of which restarts its worker while it can."""
+
+    patience, watches_backlog = 2.0, False
+
+    def __init__(self, cluster: Any) -> None:
+        self._cluster = cluster
+
+    def need(self, tasks: int) -> None:
+        statuses = {each.status.name for each in list(self._cluster.workers.values())}
+        if statuses <= {"closed", "failed"}:
+            raise UnfinishedError(f"Every worker has ended, and none could be restarted. {RESUME}")
 
 
 class Local(Deployment):
@@ -56,10 +73,11 @@ class Local(Deployment):
         stack.enter_context(dask.config.set(_lean_settings()))
         with _ctrl_c_withheld():
             started = stack.enter_context(self.dask_class(**options))
-        if self.config.adapt is not None:
-            self.scale(started, workers)
+        if self.config.adapt is None:
+            return started, _Nannies(started)
+        self.scale(started, workers)
         supply = Supply()
-        supply.watches_backlog, supply.patience = self.config.adapt is not None, 2.0
+        supply.patience = _Nannies.patience
         return started, supply
 
 
