@@ -208,3 +208,68 @@ def test_a_check_digit_on_either_side():
         assert_is_the_land(joined(places, counts, id="id", counts_id="id"), ours)
     with pytest.raises(InputError, match="none of its ids"):  # The digit tells two places apart.
         joined(PLACES.assign(id=[f"{short[1]}9", *long[1:]]), COUNTS.assign(id=short))
+
+
+NUMBERED = LAND.rename(columns={"id": "name"}).assign(id=range(1, 11), code=CODES)
+
+
+@pytest.mark.parametrize(
+    ("label", "spelled"),
+    [
+        ("name", LAND.id + " County"),
+        ("name", LAND.id.replace({"e": "é", "o": "ö", "a": "å"}, regex=True)),
+        ("code", "0500000US" + NUMBERED.code),
+        ("code", NUMBERED.code + " " + LAND.id),
+    ],
+)
+def test_numbers_are_checked_against_labels_that_are_spelled_otherwise(label, spelled):
+    places = NUMBERED[["id", label, "longitude", "latitude"]]
+    counts = NUMBERED[["id", "population", "cases"]].assign(**{label: spelled})[::-1]
+    assert joined(places, counts).cases.tolist() == LAND.cases.tolist()
+    with pytest.raises(InputError, match="put the counts at other places"):
+        joined(places, counts.assign(id=range(1, 11)))
+
+
+def test_numbers_from_zero_are_not_joined_to_numbers_from_one():
+    with pytest.raises(InputError, match="from 0 and the other from 1"):
+        joined(PLACES.assign(id=range(1, 11)), COUNTS.assign(id=range(10)))
+
+
+def test_row_numbers_do_not_join_a_file_of_names_to_a_file_of_codes():
+    counts = COUNTS.assign(id=CODES, OBJECTID=range(1, 11))
+    with pytest.raises(InputError, match="small numbers"):
+        joined(PLACES.assign(OBJECTID=range(1, 11)), counts)
+
+
+def test_a_centroid_is_no_code_that_casts_doubt_on_a_join():
+    places = PLACES.drop(columns="id").assign(AreaID=range(10), GEOCODE=CODES)
+    counts = LAND[["population", "cases"]].assign(IDnum=range(10), X_CENTROID=LAND.longitude)
+    assert joined(places, counts).cases.tolist() == LAND.cases.tolist()
+
+
+def test_a_few_counts_are_joined_to_many_numbered_places():
+    rows = range(1, 201)
+    places = pd.DataFrame({"id": rows, "x": rows, "y": 1, "population": 50})
+    places["code"] = [f"07{n:03}" for n in rows]
+    map = joined(places, pd.DataFrame({"id": [150, 90], "cases": [3, 2]}))
+    assert map.cases[[149, 89]].tolist() == [3, 2]
+
+
+def test_a_total_among_the_places_does_not_double_the_people():
+    total = pd.DataFrame([["Land", 20.2, 64.0, 53_100, 133]], columns=LAND.columns)
+    rows = pd.concat([total, LAND])
+    places, cases = rows.drop(columns="cases"), rows[["id", "cases"]]
+    varied = cases.assign(cases=[55, *range(1, 11)])
+    assert joined(places, varied).population.tolist() == LAND.population.tolist()
+    assert_is_the_land(joined(places.replace(53_100, 53_000), cases[1:]))
+    with pytest.raises(InputError, match=re.escape("sums = ['Land']")):
+        joined(places, cases[1:])
+    assert_is_the_land(joined(places, cases[1:], sums=["Land"]))
+    assert_is_the_land(joined(places, cases, sums=["Land"]))
+    assert len(joined(places, cases[1:], sums=False)) == 11
+
+
+def test_counts_that_each_part_repeats_can_be_taken_once():
+    with pytest.raises(InputError, match="parts = 'repeated'"):
+        joined(PLACES, pd.concat([COUNTS, COUNTS[:2]]))
+    assert_is_the_land(loaded("p.csv", counts="c.csv", parts="repeated"))

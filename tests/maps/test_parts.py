@@ -85,3 +85,18 @@ def test_regions_that_only_share_a_label_stay_apart(columns):
     assert Map.from_frame(rows).cases.tolist() == rows.cases.tolist()
     by_sex = pd.concat([rows.assign(sex=sex) for sex in "FM"])
     assert len(Map.from_frame(by_sex, strata="sex")) == 10
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"name": [*LAND.id, "Gault Island"], "LAU": [*range(7100, 7110), 7101]},
+        {"name": [*LAND.id, "Gault"], "osm_id": range(70_000, 70_011)},
+    ],
+)
+def test_parts_that_repeat_their_counts_under_ids_of_their_own_are_asked_about(columns):
+    rows = as_squares(with_island().drop(columns="fips").assign(**columns))
+    with pytest.raises(InputError, match="with the same counts"):
+        Map.from_frame(rows)
+    assert_has_the_counts(Map.from_frame(rows, parts="repeated"))
+    assert len(Map.from_frame(rows.assign(cases=[*LAND.cases, 3]))) == 11

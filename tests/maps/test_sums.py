@@ -152,3 +152,10 @@ def test_a_capital_with_half_of_the_people_is_kept():
     for people, cases in ((53_100, 190), (45_000, 115)):
         capital = WHOLE.assign(population=people, cases=cases)
         assert len(Map.from_frame(pd.concat([capital, LAND]))) == 11
+
+
+@pytest.mark.parametrize(("people", "cases"), [(53_000, 160), (53_100, 170), (53_100, 0)])
+def test_a_total_whose_people_alone_add_up_is_asked_about(people, cases):
+    with pytest.raises(InputError, match=re.escape("sums = ['Land']")):
+        loaded(saved(pd.concat([LAND, WHOLE.assign(population=people, cases=cases)])))
+    assert_is_the_land(loaded("t.csv", sums=["Land"]))

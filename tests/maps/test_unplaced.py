@@ -100,3 +100,8 @@ def test_a_feature_that_cannot_be_read_is_not_lost():
     Path("m.geojson").write_text(text.replace('"Feature"', '"feature"', 1))
     with pytest.raises(InputError, match="10 features, of which only 9"):
         loaded("m.geojson")
+
+
+def test_a_failed_geocode_may_be_a_little_off_zero():
+    rows = persons(-84, 39, 0.2)
+    assert loaded(saved(with_cases_at(rows, (1e-9, -1e-7)))).ids == tuple(rows.id)

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _LIKE_AN_ID = (r"fips|geoid|code|zip|zcta|tract|id\d*$|^id", "name|county|region|district|place")
 _LIKE_A_CODE = _LIKE_AN_ID[0] + "|^cd|^cod|cod$|cdg|kod|^ags|insee|ibge|nuts"
+_ONLY_ENDS_IN_ID = "centroid|covid"
 _FEATURE_ID = (
     r"|objectid\d*|(ogc|orig|target)?fid\d*|[og]id|cartodbid|row(id|no|num|number)?|index|unnamed0"
 )
@@ -60,7 +61,7 @@ def can_be_text(column: Any) -> bool:
 
 def is_code(column: Any) -> bool:
     """Tell whether a column seems to hold codes, which unlike names are meant to be unique."""
-    if re.search(_LIKE_A_CODE, folded(column.name)):
+    if re.search(_LIKE_A_CODE, re.sub(_ONLY_ENDS_IN_ID, "", folded(column.name))):
         return True
     return any(re.fullmatch(r"0\d+", str(cell)) for cell in column.iloc[:20])
 

@@ -16,6 +16,7 @@ from scanlab.maps.formats.pairing import IdColumn, Pair, best_pair, has_matching
 from scanlab.maps.formats.persons import is_case, of_persons
 from scanlab.maps.formats.places import with_one_pair
 from scanlab.maps.formats.sheets import Sheet
+from scanlab.maps.formats.sums import without_sums
 from scanlab.maps.formats.unplaced import Placement, ask_about_counts, placement_of
 from scanlab.maps.reading import Reading
 from scanlab.maps.regions import Regions
@@ -99,11 +100,20 @@ class Join:
         if self._has_no_baseline and not (persons or sheet.has_baseline):
             raise no_baseline(sheet)
         sheet, ids, remarks = _on_the_map(sheet, places, pair, persons=bool(persons))
+        if sheet.keys.parts == "repeated" and not persons:
+            read = pd.concat([*sheet.columns.values(), *sheet.strata], axis=1)
+            is_first = ~read.duplicated().to_numpy()
+            sheet, ids = sheet.only(is_first), ids[is_first]
+        if sheet.keys.sums:  # A sum may be among the places alone.
+            uncounted = set(places.ids) - set(ids)
+            sums = [name for name in sheet.keys.sums if name not in uncounted]
+            sheet = replace(sheet, keys=sheet.keys.model_copy(update={"sums": sums}))
         found = amounts_of(sheet, ids, Placement.complete(ids.size), persons=bool(persons))
         if repeated := ids[found.first_rows][pd.Series(found.fields["ids"]).duplicated()].tolist():
             raise InputError(
                 f"repeated id {listing(dict.fromkeys(repeated))}. If its rows are strata or "
-                "periods, name their columns with `strata`."
+                "periods, name their columns with `strata`. If they are parts of one region that "
+                "each repeat its counts, give `parts = 'repeated'`."
             )
         rows = places.positions(found.fields["ids"])
         is_listed = np.isin(np.arange(len(places)), rows)
@@ -114,7 +124,8 @@ class Join:
         for role in found.fields.keys() & set(AMOUNT_ROLES):
             amounts[role] = np.bincount(rows, found.fields[role], len(places))
         gives_baseline = bool(found.fields.keys() & {"population", "expected"})
-        if absent := places.ids_at(np.flatnonzero(~is_listed)):
+        belong = is_listed if gives_baseline else self._not_sums(places, ids, is_listed)
+        if absent := places.ids_at(np.flatnonzero(~is_listed & (belong | gives_baseline))):
             which = f"{counted(len(absent), 'place')} that {sheet.name} lacks"
             which += f" ({listing(absent, most=5)})"
             if not gives_baseline:
@@ -138,7 +149,25 @@ class Join:
         )
         if "cases" in found.unfit:
             amounts["cases"] = None
-        return replace(places, reading=reading, **amounts), is_listed | (not gives_baseline)
+        return replace(places, reading=reading, **amounts), belong
+
+    def _not_sums(self, places: Regions, ids: Array, is_listed: Bools) -> Bools:
+        """Return which places are no sums of others, where the people come from the places.
+
+        `ids` are those of the counts, among which some may already have been left out as sums.
+        """
+        names, people = np.array(places.ids, object), places.baseline
+        kept = is_listed | ~pd.Series(names).isin(ids).to_numpy()
+        if self._keys.sums is not None:
+            is_named = kept & pd.Series(names).isin(self._keys.sums or ()).to_numpy()
+            if is_named.any():
+                leave_out(f"the sums {listing(names[is_named])}")
+            return np.asarray(kept & ~is_named)
+        top = np.where(kept, people, 0).argmax()
+        if not is_listed[top] and np.isclose(people[top], people[kept].sum() / 2, rtol=0.05):
+            placed = np.ones(kept.sum(), bool)
+            kept[kept] = without_sums(names[kept], [], {"population": people[kept]}, placed, None)
+        return np.asarray(kept)
 
 
 def _on_the_map(

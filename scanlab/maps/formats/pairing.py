@@ -6,6 +6,7 @@ says most is taken if the data single it out, and otherwise the user is asked.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,6 +69,17 @@ class IdColumn:
             return None
         values = pd.Index([without_check_digit(each) for each in self.values], dtype=object)
         return values if values.nunique() == self.values.nunique() else None
+
+    @cached_property
+    def words(self) -> list[frozenset[str]]:
+        return [_words(value) for value in self.values]
+
+
+def _words(value: str) -> frozenset[str]:
+    """Return the words and numbers in a value, without accents or leading zeros."""
+    letters = unicodedata.normalize("NFKD", value)
+    plain = "".join(each for each in letters if not unicodedata.combining(each))
+    return frozenset(map(likeness, re.findall(r"\d+|[^\W\d_]+", plain)))
 
 
 def id_columns(sheet: Sheet, other_headers: Iterable[object] = ()) -> list[IdColumn]:
@@ -157,6 +169,15 @@ class Pair:
         both = (place >= 0) & other._count_values.isin(other._common)[other.count.codes]
         found = other._place_values.to_numpy()[other.place.codes[ours.index[place[both]]]]
         return bool(np.sum(found != wanted[both]) > 0.1 * both.sum())
+
+    @cached_property
+    def some_rows(self) -> list[tuple[int, int]]:
+        """Return up to 20 rows of the places, each with the row of the counts that it is given."""
+        ids = self._count_values[self.count.codes].tolist()
+        row_of = {id: row for row, id in enumerate(ids) if id}
+        places = enumerate(self._place_values[self.place.codes].tolist())
+        rows = [(row, row_of[id]) for row, id in places if id in row_of]
+        return rows[:: len(rows) // 20 + 1]
 
     def __str__(self) -> str:
         place, count = str(self.place.column.name), str(self.count.column.name)
@@ -268,18 +289,69 @@ def _doubt(
         )
     if pair.weight == _CODES:
         return None if persons else _namesakes(pair, counts)
-    unmatched = [
-        any(each.weight == _CODES and len(each.known) >= len(own.known) / 2 for each in coded)
-        for own, coded in (
-            (pair.place, [each for each in places if is_code(each.column)]),
-            (pair.count, [each for each in counts if is_code(each.column)]),
-        )
+    return _doubt_of_numbers(pair, places, counts, is_partial=is_partial)
+
+
+def _doubt_of_numbers(
+    pair: Pair, places: list[IdColumn], counts: list[IdColumn], *, is_partial: bool
+) -> str | None:
+    """Check a match of small numbers against the names and codes that stand beside them."""
+    ours = _labels(places, pair.place)
+    theirs = [each for each in _labels(counts, pair.count) if each is not pair.count]
+    witnesses = [
+        Pair(place, count)
+        for place in ours
+        for count in theirs
+        if place.is_likely and count.is_likely
     ]
+    agreements = [(_agreement(pair, each), each) for each in witnesses]
+    if any(agrees for agrees, _ in agreements):
+        return None
+    for agrees, witness in agreements:
+        if agrees is not None:
+            return (
+                f"{str(witness.count.column.name)!r} and {str(witness.place.column.name)!r}, which "
+                "match but for their spelling, put the counts at other places"
+            )
+    if pair.place.weight == pair.count.weight == _ROW_NUMBERS:
+        is_shifted = ("0" in pair.place.known) != ("0" in pair.count.known)
+        if is_shifted and len(pair.place.known) == len(pair.count.known):
+            return "one is numbered from 0 and the other from 1"
+    unmatched = [any(is_code(each.column) for each in labels) for labels in (ours, theirs)]
     if pair.has_one_header:
         is_doubtful = all(unmatched) and pair.weight == _ROW_NUMBERS
+        if pair.has_feature_id and witnesses:  # Each file has ids of its own.
+            is_doubtful = True
     else:
         is_doubtful = pair.has_feature_id or all(unmatched) or (unmatched[0] and is_partial)
     return _SMALL_NUMBERS_MATCH if is_doubtful else None
+
+
+def _labels(columns: list[IdColumn], own: IdColumn) -> list[IdColumn]:
+    """Return the columns of names or codes that tell about as many regions apart as this one."""
+    return [
+        each for each in columns if each.weight == _CODES and len(each.known) >= len(own.known) / 2
+    ]
+
+
+def _agreement(pair: Pair, witness: Pair) -> bool | None:
+    """Tell whether two columns of names or codes bear a join out, or None if they are unrelated.
+
+    They may differ as "Lea" does from "Léa County", or "06037" from "0500000US06037".
+    """
+    ours, here, elsewhere = witness.place.words, 0, 0
+    for place, count in pair.some_rows:
+        words = _words(witness.count.values[witness.count.codes[count]])
+        alike = [n for n, each in enumerate(ours) if each and (each <= words or words <= each)]
+        if not words or len(alike) > len(ours) / 2:
+            continue
+        if witness.place.codes[place] in alike:
+            here += 1
+        elif alike:
+            elsewhere += 1
+    if here + elsewhere <= len(pair.some_rows) / 2:
+        return None
+    return elsewhere <= 0.1 * here
 
 
 def _namesakes(pair: Pair, counts: list[IdColumn]) -> str | None:

@@ -67,9 +67,10 @@ def with_parts_merged(sheet: Sheet, placed: Bools) -> Sheet | None:
         repeating = (each for each in columns if not each[placed].is_unique)
         unique = [each for each in repeating if tells_places_apart(ids_in(each[placed]), places)]
     own_ids = [each for each in unique if not is_row_number(each[placed].drop_duplicates())]
-    if any(map(is_code, own_ids)):  # Then regions that share a name are told apart.
+    has_own_code = any(map(is_code, own_ids))  # Then regions that share a name are told apart.
+    if has_own_code and not _has_polygons(sheet):
         columns = [column for column in columns if is_code(column)]
-    elif not own_ids:
+    elif not own_ids or _has_polygons(sheet):
         columns += _unlabelled_codes([each for each in others if not is_code(each)], placed)
     distinct = {column.name: column[placed].nunique(dropna=False) for column in columns}
     columns = [column for column in columns if 1 < distinct[column.name] < placed.sum()]
@@ -96,9 +97,15 @@ def with_parts_merged(sheet: Sheet, placed: Bools) -> Sheet | None:
         if not (given or finding in ("repeated", "split")):
             raise _question(shared, finding, unique)
         return _merged(sheet, shared, placed, amounts, is_repeated=(given or finding) == "repeated")
+    if has_own_code:
+        shared_ids = [shared for shared in shared_ids if is_code(shared.column)]
     if given and shared_ids:
         return _merged(sheet, shared_ids[0], placed, amounts, is_repeated=given == "repeated")
     return None
+
+
+def _has_polygons(sheet: Sheet) -> bool:
+    return sheet.has_geometry and bool((sheet.frame.geom_type != "Point").all())
 
 
 def _unlabelled_codes(columns: list[Any], placed: Bools) -> list[Any]:
@@ -147,10 +154,11 @@ def _finding(
     The result is "repeated" or "split" if they are parts, None if they are different regions, and
     otherwise a phrase for the question.
     """
-    has_polygons = sheet.has_geometry and bool((sheet.frame.geom_type != "Point").all())
+    has_polygons = _has_polygons(sheet)
     is_coded, is_the_id = is_code(shared.column), shared.column is sheet.columns.get("id")
+    are_told_apart = not is_coded and any(map(is_code, own_ids))
     if amounts.columns.empty:  # The counts are in another file.
-        if not is_the_id:
+        if are_told_apart or not is_the_id:
             return None
         is_plain = not shared.is_apart or (is_coded and has_polygons)
         return "split" if is_plain else "at different places"
@@ -169,8 +177,8 @@ def _finding(
     is_telling = is_telling & (is_copy | (high[people] % 100 != 0))  # Round numbers recur.
     is_fine = len(set(shared.ids)) > len(set(points_of(sheet))) / 2
 
-    if not (is_coded or is_the_id) and has_numeric_codes(shared.column):
-        # The column may be no id at all, and only another count of the people.
+    if are_told_apart or (not (is_coded or is_the_id) and has_numeric_codes(shared.column)):
+        # The column may be no id at all, and only a name or another count of the people.
         is_people = (rough_numbers(shared.column)[amounts.index] == amounts[people]).all()
         is_odd = is_telling.any() and is_copy.all() and amounts.shape[1] > 1 and not is_people
         return "with the same counts" if is_odd else None

@@ -25,6 +25,7 @@ _WORTH_ASKING = 5  # parts, of which only the people add up
 _CASES_BEYOND_CHANCE = 10
 _NEAR = np.array([0.05, 0.1])  # shares by which a total's people and its cases may be off
 _VERY_NEAR = np.array([0.01, 0.02])
+_MOST_CASES = 4 / 3  # of a total whose people add up, against those of its regions
 _MOST_LEVELS = 150  # of a covariate, among which runs are tried
 
 
@@ -203,7 +204,12 @@ def _near_total(names: Array, values: Floats, placed: Bools, called_total: str |
         return whole
     if same_cases and off[0] <= 2 * _NEAR[0]:
         raise _question(what, [names[top]])
-    if (off > 0.1).any() or np.unique(parts[:, 0]).size < _WORTH_ASKING:
+    sizes = np.unique(parts[:, 0]).size
+    if has_both and off[0] <= _VERY_NEAR[0] and sizes >= _BEYOND_CHANCE:
+        # Its cases may have been left at 0, or many of them may have no region.
+        if values[top, 1] == 0 or added[1] <= values[top, 1] <= _MOST_CASES * added[1]:
+            raise _question(what, [names[top]])
+    elif (off > 0.1).any() or sizes < _WORTH_ASKING:
         return none
     # A total heads or ends its table; and so does a capital, if the rows are sorted by size.
     steps = np.diff(values[:, 0])
@@ -212,7 +218,8 @@ def _near_total(names: Array, values: Floats, placed: Bools, called_total: str |
     # Where one city holds half of the people, the next is seldom small.
     stands_alone = values[top, 0] >= 4 * parts[:, 0].max()
     signs = [has_both, is_at_an_end, stands_alone, off[0] <= _VERY_NEAR[0]]
-    if np.count_nonzero(signs) >= 2 and (is_near or (off <= _VERY_NEAR[: off.size]).any()):
+    is_close = is_near or ((off <= 0.1).all() and (off <= _VERY_NEAR[: off.size]).any())
+    if np.count_nonzero(signs) >= 2 and is_close:
         raise _question(what, [names[top]])
     log.warning("Region %r is about the sum of the others. If so, name it in `sums`.", names[top])
     return none

@@ -83,6 +83,8 @@ def _has(pattern: str, cells: Array) -> Bools:
 
 def _placeholders(points: Floats, *, geographic: bool) -> tuple[Bools, bool]:
     """Return which points seem to be placeholders, and whether that is beyond doubt."""
+    if geographic:  # A change of coordinate system leaves 0, 0 a little off.
+        points = np.where((np.abs(points) < 1e-5).all(axis=1, keepdims=True), 0, points)
     is_odd = np.isin(points, _PLACEHOLDERS)
     found, ordinary = np.zeros(len(points), bool), points[~is_odd.any(axis=1)]
     if not is_odd.any() or not len(ordinary):
