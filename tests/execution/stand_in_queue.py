@@ -3,6 +3,8 @@
 It is called through links that bear the commands' names, and keeps its state beside them. Jobs are
 real processes. `settings.json` may give `room` (jobs that run at once), `limit` (jobs that may be
 in the queue), `refuses`, `is_mute` (it fails to list jobs) and `is_deaf` (or to cancel them).
+It may also give `reply` (to a submission, with {} for the id), `banner` (printed before all else),
+`cluster` (where the jobs go, and must be asked for) and `why` (the words for a pending job).
 """
 
 import fcntl
@@ -18,7 +20,7 @@ from pathlib import Path
 COMMANDS = {
     "slurm": ("sbatch", "squeue", "scancel"),
     "pbs": ("qsub", "qstat", "qdel"),
-    "sge": ("qsub", "qstat", "qdel"),
+    "sge": ("qsub", "qstat", "qdel", "qalter"),
     "lsf": ("bsub", "bjobs", "bkill"),
 }
 ACCEPTED = {
@@ -62,6 +64,12 @@ LINES = {  # pending, and running
         "{} me RUN  normal head node1 dask-worker Jan  2 09:00",
     ),
 }
+EXPLAINED = {
+    "slurm": "Partition={}",
+    "pbs": "Job Id: 101.head\n    job_state = Q\n    comment = {}\n    etime = Fri Jan  2 09:00:00",
+    "sge": "Job 101 {}\nverification: no suitable queues",
+    "lsf": "Job <101>, Status <PEND>\n PENDING REASONS:\n {};\n\n SCHEDULING PARAMETERS:",
+}
 LOGS = {
     "slurm": "slurm-{}.out",
     "pbs": "dask-worker.e{}",
@@ -97,10 +105,22 @@ def submit(jobs, folder, kind, settings, arguments):
         Path(arguments[-1]).read_text() if arguments else sys.stdin.read()
     )
     jobs[id] = None
-    return print(ACCEPTED[kind].format(id))
+    return print(settings.get("reply", ACCEPTED[kind]).format(id))
+
+
+def is_elsewhere(settings, arguments):
+    """Whether the jobs are on a cluster or a server that the command does not name."""
+    return "cluster" in settings and not any(settings["cluster"] in each for each in arguments)
+
+
+def explain(jobs, folder, kind, settings, arguments):
+    if "why" in settings:
+        print(EXPLAINED[kind].format(settings["why"]))
 
 
 def query(jobs, folder, kind, settings, arguments):
+    if is_elsewhere(settings, arguments):
+        return None
     if settings.get("is_mute"):
         return "Socket timed out on send/recv operation"
     if kind == "lsf" and not jobs:
@@ -112,8 +132,10 @@ def query(jobs, folder, kind, settings, arguments):
 def cancel(jobs, folder, kind, settings, arguments):
     if settings.get("is_deaf"):
         return "Unable to contact the controller"
+    if is_elsewhere(settings, arguments):
+        return None
     for id in arguments:
-        if pid := jobs.pop(id, None):
+        if pid := jobs.pop(id.partition(".")[0], None):
             with suppress(ProcessLookupError):
                 os.killpg(pid, signal.SIGKILL)
     return None
@@ -127,7 +149,11 @@ def main():
             json.loads((folder / f"{n}.json").read_text()) for n in ("settings", "jobs")
         )
         kind, room = settings["kind"], settings.get("room", 1)
-        action = (submit, query, cancel)[COMMANDS[kind].index(name)]
+        if name == "qalter" or {"-j", "-f", "-l"}.intersection(sys.argv):
+            action = explain
+        else:
+            action = (submit, query, cancel)[COMMANDS[kind].index(name)]
+        print(settings.get("banner", ""), end="")
         print(json.dumps([time.time(), action.__name__, sys.argv[1:]]), file=calls)
         schedule(jobs, folder, kind, room)
         problem = action(jobs, folder, kind, settings, sys.argv[1:])

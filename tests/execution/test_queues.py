@@ -12,10 +12,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from scanlab.errors import InputError, UnfinishedError
 from scanlab.execution import checks, graph
 from scanlab.execution.deployments import jobs, queues
 from tests.execution import stand_in_queue
-from tests.execution.stand_in_queue import COMMANDS, LIMITED, REFUSED
+from tests.execution.stand_in_queue import ACCEPTED, COMMANDS, LIMITED, REFUSED
 from tests.helpers import stored_outcomes, the_rest_long
 from tests.processes import started, wait_until
 
@@ -23,6 +24,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reas
 
 INTERVAL = 0.3
 BAD_ONCE = 'cluster.options.job_script_prologue=["mkdir bad && export PYTHONPATH=site"]'
+BANNER = "Welcome to the Stampede3 Supercomputer\n7 days to go: mind the job limit\n2026\n"
 DYING = 'cluster.options.job_script_prologue=["echo module: no such module >&2", "exit 1"]'
 
 
@@ -53,6 +55,18 @@ class Queue:
         """The time and the arguments of each."""
         lines = (self.folder / "calls").read_text().split("\n")[:-1]
         return [(time, given) for time, did, given in map(json.loads, lines) if did == action]
+
+    def as_scanlab_sees_it(self, header=""):
+        submit, _, cancel = COMMANDS[self.kind][:3]
+        example = SimpleNamespace(
+            submit_command=submit, cancel_command=cancel, log_directory=None, job_header=header
+        )
+        return queues.QUEUES[self.kind](example)
+
+    def supply(self, most_jobs=1, workers=dict, script=lambda name: ""):
+        """Return what keeps the jobs, for tests that need no Dask."""
+        demand = jobs.Demand(most_jobs, threads_a_job=1, replaces=True, shrinks=True)
+        return jobs.Jobs(self.as_scanlab_sees_it(), demand, script, workers)
 
     def options(self, workers):
         loopback = "cluster.options.interface=lo"
@@ -143,12 +157,8 @@ def test_a_first_job_that_dies_is_replaced(cli, long_study, undisturbed, queue_o
 
 def test_jobs_that_have_served_may_all_end_at_once(queue_of):
     queue, names, gone = queue_of("slurm", room=0), [], threading.Event()
-    example = SimpleNamespace(
-        submit_command="sbatch", cancel_command="scancel", job_id_regexp=r"(?P<job_id>\d+)"
-    )
-    supply = jobs.Jobs(
-        queues.Queue("slurm", example),
-        jobs.Demand(most_jobs=12, threads_a_job=1, replaces=True, shrinks=True),
+    supply = queue.supply(
+        most_jobs=12,
         script=lambda name: names.append(name) or "",
         workers=lambda: {
             name: jobs.Worker(name, is_busy=True) for name in names[:12] if not gone.is_set()
@@ -258,3 +268,118 @@ def test_a_lost_session_leaves_no_job_and_no_key(long_study, queue_of, tmp_path)
         driver.wait(60)
     assert not queue.jobs
     assert not queue.keys
+
+
+@pytest.mark.parametrize(
+    ("kind", "reply", "cancelled"),
+    [
+        ("slurm", ACCEPTED["slurm"], "101"),
+        ("slurm", "{}", "101"),
+        ("slurm", "Submitted batch job 55\nSubmitted batch job {}", "101"),
+        ("pbs", ACCEPTED["pbs"], "101.head"),
+        ("pbs", "{}", "101"),
+        ("pbs", "Request {}.head submitted to queue: standard.", "101.head"),
+        ("sge", ACCEPTED["sge"], "101"),
+        ("sge", 'Your job-array {}.1-4:1 ("dask-worker") has been submitted', "101"),
+        ("sge", "{}.1-4:1", "101"),
+        ("lsf", ACCEPTED["lsf"], "101"),
+    ],
+)
+def test_no_number_in_a_banner_is_taken_for_a_jobs_id(queue_of, kind, reply, cancelled):
+    queue = queue_of(kind, room=0, banner=BANNER, reply=reply + "\n12 hours are left")
+    seen = queue.as_scanlab_sees_it()
+    id = seen.submit("")
+    assert seen.states([id]) == {id: "pending"}
+    assert seen.cancel([id])
+    assert [given for _, given in queue.calls("cancel")] == [[cancelled]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "reply", "header"),
+    [
+        ("slurm", "Submitted batch job {} on cluster far", ""),
+        ("slurm", "{};far", ""),
+        ("pbs", "{}.far", "#PBS -N dask-worker\n#PBS -q workq@far"),
+    ],
+)
+def test_a_job_on_another_cluster_is_listed_and_cancelled_there(queue_of, kind, reply, header):
+    queue = queue_of(kind, room=0, cluster="far", reply=reply)
+    seen = queue.as_scanlab_sees_it(header)
+    id = seen.submit("")
+    assert seen.states([id]) == {id: "pending"}
+    seen.cancel([id])
+    assert not queue.jobs
+
+
+def test_a_reply_without_an_id_cancels_nothing_and_says_that_a_job_may_be_left(queue_of, caplog):
+    queue = queue_of("slurm", room=0, banner=BANNER, reply="Thank you")
+    with queue.supply(most_jobs=5) as supply, pytest.raises(InputError, match="gives no job id"):
+        wait_until(lambda: supply.need(9))
+    assert "Some jobs may be left, since the queue gave no id for 1 of" in caplog.text
+    assert not queue.calls("cancel")
+    assert list(queue.jobs) == ["101"]
+    subprocess.run(["scancel", "101"], check=True)
+
+
+def test_a_long_banner_neither_hides_a_refusal_nor_makes_it_a_limit(queue_of):
+    queue = queue_of("slurm", refuses=True, banner=30 * BANNER)
+    with pytest.raises(queues.Refused) as refused:
+        queue.as_scanlab_sees_it().submit("")
+    assert str(refused.value).endswith(REFUSED["slurm"])
+    assert not refused.value.is_limit
+    assert not refused.value.may_be_queued
+
+
+PASSING_REASONS = {  # as the queue gives each, and as it is shown
+    "slurm": ("a,b Reason=PartitionTimeLimit", "PartitionTimeLimit, in the partition a,b"),
+    "pbs": ("Not Running: Insufficient amo\n\tunt", "Not Running: Insufficient amount"),
+    "lsf": ("Job slot limit reached: 3 hosts", "Job slot limit reached: 3 hosts"),
+}
+
+
+@pytest.mark.parametrize("kind", the_rest_long(PASSING_REASONS))
+def test_a_job_that_may_yet_start_is_awaited_with_the_queues_reason(queue_of, kind):
+    why, shown = PASSING_REASONS[kind]
+    queue = queue_of(kind, room=0, why=why)
+    with queue.supply() as supply:
+        wait_until(lambda: supply.need(9) or len(queue.calls("query")) > 3)
+        assert supply.awaited().endswith(f"1 pending in the queue. The queue's reason: {shown}.")
+    assert queue.accepted == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "why"),
+    [
+        ("slurm", "all Reason=QOSMaxWallDurationPerJobLimit"),
+        ("pbs", "Can Never Run: Insufficient amount of resource: ncpus"),
+        ("sge", 'cannot run in queue "all.q" because of cluster queue'),
+    ],
+)
+def test_a_job_that_can_never_start_ends_the_run(queue_of, kind, why):
+    queue = queue_of(kind, room=0, why=why)
+    with queue.supply() as supply, pytest.raises(UnfinishedError, match="cannot start") as ended:
+        wait_until(lambda: supply.need(9))
+    assert why.removeprefix("all Reason=") in str(ended.value)
+
+
+@pytest.mark.long
+def test_a_job_that_is_held_after_a_failed_start_is_replaced(queue_of):
+    queue = queue_of("slurm", room=0, why="all Reason=launch failed requeued held")
+    with queue.supply() as supply, pytest.raises(UnfinishedError, match="job 103: launch failed"):
+        wait_until(lambda: supply.need(9))
+
+
+def test_a_running_job_that_has_lost_its_worker_is_replaced(queue_of, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(jobs, "_QUERIES_WITHOUT_A_WORKER", 1000)
+    queue, names, gone = queue_of("sge"), [], threading.Event()
+    supply = queue.supply(
+        script=lambda name: names.append(name) or "sleep 600",
+        workers=lambda: {name: jobs.Worker(name, True) for name in names if not gone.is_set()},
+    )
+    with supply:
+        wait_until(lambda: supply.awaited() == "Jobs: 1 running.")
+        gone.set()
+        wait_until(lambda: "1 running but no longer connected" in supply.awaited())
+        monkeypatch.setattr(jobs, "_QUERIES_WITHOUT_A_WORKER", 2)
+        wait_until(lambda: list(queue.jobs) == ["102"])

@@ -21,7 +21,7 @@ from scanlab.errors import InputError
 from scanlab.execution.deployments.config import ClusterConfig
 from scanlab.execution.deployments.deployment import LOOPBACK, Deployment
 from scanlab.execution.deployments.jobs import Demand, Jobs, Worker
-from scanlab.execution.deployments.queues import Queue
+from scanlab.execution.deployments.queues import QUEUES
 from scanlab.execution.signals import unwinding_on_signals
 from scanlab.execution.supply import Supply
 
@@ -141,7 +141,7 @@ class Batch(Deployment):
         example = job(name="scanlab")
         most = math.ceil(workers / example.worker_processes)
         demand = Demand(most, example.worker_cores, self.config.adapt is not None, shrinks)
-        queue = Queue(self.config.kind, example)
+        queue = QUEUES[self.config.kind](example)
         jobs = Jobs(queue, demand, lambda name: job(name=name).job_script(), connected)
         return cluster, stack.enter_context(jobs)
 
