@@ -17,7 +17,7 @@ from scanlab.report.plots import MOST_PANELS, Plot
 from scanlab.report.power_figures import MOST_NUMBERED
 from scanlab.report.style import house_style
 from scanlab.results.measurements import Measurements
-from scanlab.store.locations import is_remote
+from scanlab.store.locations import is_remote, plain
 from scanlab.study.naming import slug
 from scanlab.study.scenario import NO_CLUSTER, Scenario
 
@@ -43,7 +43,12 @@ def write_report(
 ) -> Path:
     """Write the page, by default beside a local store or else in results/, and return its path."""
     beside = Path(results.store.rstrip("/").removesuffix(".zarr") + ".html")
-    path = path or ("results" / Path(beside.name) if is_remote(results.store) else beside)
+    if path is not None:
+        path = Path(plain(str(path)))
+    elif is_remote(results.store):
+        path = Path("results", beside.name)
+    else:
+        path = beside
     if format not in _FORMATS:
         raise InputError(f"figures can be saved as {', '.join(_FORMATS)}, not as {format!r}.")
     if not results.scenarios:
@@ -61,7 +66,7 @@ def write_report(
             f"seed {results.study['seed']}.",
         )
         if figures is not None:
-            write_figures(figures, sections, format)
+            write_figures(Path(plain(str(figures))), sections, format)
     return path
 
 

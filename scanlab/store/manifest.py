@@ -11,9 +11,9 @@ from pydantic import Field, ValidationError
 
 import scanlab
 from scanlab.errors import InputError, UnfinishedError
-from scanlab.redaction import described
 from scanlab.schema import Record
 from scanlab.store import fixed, format1, ledger_arrays
+from scanlab.store.faults import StoreError
 from scanlab.store.fixed import ArrayRecord, MapRecord, TableRecord
 from scanlab.store.ledger import Ledger
 from scanlab.store.locations import is_remote
@@ -62,10 +62,8 @@ def _root(nodes: Nodes) -> dict[str, Any] | None:
         if stored is None and (marked := nodes.read_attributes("outcomes").get("scanlab")):
             _refuse_newer(nodes, marked)
             return None
-    except InputError:
-        raise
-    except Exception as error:  # each object store's client has errors of its own
-        raise InputError(f"{nodes.location}: cannot be read: {described(error)}") from None
+    except StoreError as error:  # The address or the credentials are wrong.
+        raise InputError(str(error)) from None
     if not isinstance(stored, dict):
         raise InputError(
             f"{nodes.location}: exists, but is not a scanlab store. It was left as it is."
@@ -147,7 +145,7 @@ def check_access(location: str) -> None:
     """Raise unless this process sees the store, and may write to it."""
     if _root(nodes := Nodes(location)) is None:
         raise _absence(nodes)
-    if not (is_remote(location) or os.access(location, os.W_OK)):
+    if not (is_remote(nodes.location) or os.access(nodes.location, os.W_OK)):
         raise PermissionError(f"{location} is read-only")
 
 

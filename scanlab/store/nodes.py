@@ -1,28 +1,31 @@
 """Groups and arrays in a zarr v3 store, written so that any number of writers may race.
 
 Metadata is written whole, in one atomic step, and only when it differs. Only a purge
-deletes anything. Chunks are read and written whole, by their declared layout.
+deletes anything. Chunks are read and written whole, by their declared layout. Each request is
+repeated while it meets a fault that may pass.
 """
 
 import json
-import os
+import re
 import threading
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
 from fnmatch import fnmatch
-from pathlib import Path
 from typing import Any, TypeVar
 
-from zarr.buffer import default_buffer_prototype
-from zarr.core.sync import sync
-from zarr.storage import LocalStore
-
 from scanlab.arrays import Array
+from scanlab.store.faults import patiently
 from scanlab.store.layout import Layout
-from scanlab.store.locations import REQUESTS_AT_ONCE, absolute, is_remote, open_store
+from scanlab.store.locations import REQUESTS_AT_ONCE, absolute, is_remote, open_store, plain
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_CLUTTER = re.compile(
+    r"\.DS_Store|\._.*|\.localized|Thumbs\.db|desktop\.ini|\.directory|\.ipynb_checkpoints"
+    r"|\.gitkeep|\.keep|\.nfs[0-9a-f]+|lost\+found|.*_\$folder\$",
+    re.IGNORECASE,
+)
 
 
 class Damaged(Exception):
@@ -55,7 +58,7 @@ class Nodes:
     """The store at one location."""
 
     def __init__(self, location: str) -> None:
-        self.location = os.path.expanduser(location)
+        self.location = plain(location)
         self.absolute = absolute(self.location)
         self._store = open_store(self.absolute)
 
@@ -67,15 +70,12 @@ class Nodes:
 
     def is_vacant(self) -> bool:
         """Whether nothing is there, but for the scraps of a writer that was killed."""
-        if not is_remote(self.location) and Path(self.location).is_file():
-            return False
         return all(fnmatch(name, "zarr.*.partial") for name in self.list_names(""))
 
     def list_names(self, path: str) -> list[str]:
-        async def names() -> list[str]:
-            return [name async for name in self._store.list_dir(path)]
-
-        return sync(names())
+        """List what a group holds, without what file managers and file systems leave there."""
+        names = patiently(lambda: self._store.names(path), self.location, "read")
+        return [name for name in names if not _CLUTTER.fullmatch(name)]
 
     def read_attributes(self, path: str) -> dict[str, Any]:
         """Empty if the node is missing or unreadable."""
@@ -120,7 +120,7 @@ class Nodes:
 
     def delete(self, path: str) -> None:
         """Remove a group or an array, with all that it holds. It may be gone already."""
-        sync(self._store.delete_dir(path))
+        patiently(lambda: self._store.delete(path), self.location, "written")
 
     def _write_metadata(self, path: str, metadata: dict[str, Any]) -> None:
         text = json.dumps(metadata, allow_nan=False)
@@ -128,15 +128,7 @@ class Nodes:
             self._set(f"{path}/zarr.json", text.encode())
 
     def _get(self, key: str) -> bytes | None:
-        if isinstance(self._store, LocalStore):
-            stored = self._store.get_sync(key.lstrip("/"))
-        else:
-            stored = sync(self._store.get(key.lstrip("/"), default_buffer_prototype()))
-        return None if stored is None else stored.to_bytes()
+        return patiently(lambda: self._store.read(key.lstrip("/")), self.location, "read")
 
     def _set(self, key: str, content: bytes) -> None:
-        buffer = default_buffer_prototype().buffer.from_bytes(content)
-        if isinstance(self._store, LocalStore):
-            self._store.set_sync(key.lstrip("/"), buffer)
-        else:
-            sync(self._store.set(key.lstrip("/"), buffer))
+        patiently(lambda: self._store.write(key.lstrip("/"), content), self.location, "written")

@@ -127,3 +127,19 @@ def test_shards_replace_a_method_on_s3_and_a_purge_deletes_the_old_one(s3, tmp_p
     assert len(methods()) == 1 and old not in methods()
     fresh = rows_of(scanlab(*changed, "--no-report", "--format", "json"))
     assert rows_of(scanlab("table", store, "--format", "json")) == fresh
+
+
+def test_a_folder_made_in_the_console_is_empty(s3, tmp_path):
+    client, environment = s3
+    objects = {"new/": b"", "new/.DS_Store": b"left", "used/": b"", "used/a": b"", "file": b"text"}
+    for key, content in objects.items():
+        client.put_object(Bucket="studies", Key=key, Body=content)
+    program = (
+        "from scanlab.store.nodes import Nodes\n"
+        "names = 'new', 'new/', 'used', 'file'\n"
+        "print([name for name in names if Nodes(f's3://studies/{name}').is_vacant()])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "['new', 'new/']\n", done.stderr
