@@ -6,7 +6,15 @@ import pytest
 
 from scanlab.store.manifest import check_access
 from scanlab.store.nodes import Nodes
-from tests.store.test_passing_faults import STUDY
+
+STUDY = """
+replicates = 20
+map = { name = "grid", rows = 3, columns = 3 }
+cases.total = 40
+null.replicates = 99
+alternatives.hot = { centre = "5", size = 2, relative_risk = 2 }
+methods = { a = {}, b = { max_regions = 1 } }
+"""
 
 
 def test_a_file_address_serves_as_a_path(cli, tmp_path, monkeypatch):

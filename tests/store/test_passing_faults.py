@@ -12,15 +12,8 @@ from scanlab.store import faults
 from scanlab.store.faults import LastingFault, StoreError, patiently
 from scanlab.store.nodes import Nodes
 from tests.helpers import file_times, stored_outcomes
+from tests.store.test_locations import STUDY
 
-STUDY = """
-replicates = 20
-map = { name = "grid", rows = 3, columns = 3 }
-cases.total = 40
-null.replicates = 99
-alternatives.hot = { centre = "5", size = 2, relative_risk = 2 }
-methods = { a = {}, b = { max_regions = 1 } }
-"""
 # The calls to the system by which a folder is read, listed, written and deleted.
 CALLS = [(Path, "read_bytes"), (Path, "iterdir"), (Path, "replace"), (os, "rmdir")]
 
