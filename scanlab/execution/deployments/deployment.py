@@ -28,6 +28,7 @@ class Deployment:
     """Making one starts nothing, but refuses a missing library or an unknown option."""
 
     extra: tuple[str, ...] = ()  # scanlab's extra for this kind, and then the packages in it
+    own_options: tuple[str, ...] = ()  # which scanlab uses itself, and does not pass on
 
     def __init__(self, config: ClusterConfig, workers: int | None) -> None:
         self.config = config
@@ -52,7 +53,8 @@ class Deployment:
 
     def options(self) -> dict[str, Any]:
         """What the Dask class is called with."""
-        return dict(self.config.options)
+        given = self.config.options
+        return {key: value for key, value in given.items() if key not in self.own_options}
 
     def describe(self) -> str:
         """What would be started."""
@@ -62,6 +64,7 @@ class Deployment:
 
     def refuse_unknown_options(self, classes: Iterable[Any]) -> None:
         known = {name for each in classes for name in inspect.signature(each).parameters}
+        known.update(self.own_options)
         for option in self.config.options.keys() - known:
             raise InputError(f"cluster options: unknown key {option!r}. {suggest(option, known)}")
 
@@ -73,13 +76,18 @@ class Deployment:
         # These libraries print what they do, and standard output is for tables.
         stack.enter_context(unwinding_on_signals())
         stack.enter_context(redirect_stdout(sys.stderr))
-        started, supply = stack.enter_context(self.create(stack)), Supply()
-        self.scale(started, workers)
-        supply.patience = _SECONDS_FOR_MACHINES_TO_COME
+        started = stack.enter_context(self.create(stack))
+        supply = self.supply(stack, started, workers, shrinks=shrinks)
+        supply.patience = max(supply.patience, _SECONDS_FOR_MACHINES_TO_COME)
         return started, supply
 
     def create(self, stack: ExitStack) -> Any:
         return self.dask_class(**self.options())
+
+    def supply(self, stack: ExitStack, started: Any, workers: int, *, shrinks: bool) -> Supply:
+        """Ask the started Dask object for its workers."""
+        self.scale(started, workers)
+        return Supply()
 
     def scale(self, started: Any, workers: int) -> None:
         if self.config.adapt is None:

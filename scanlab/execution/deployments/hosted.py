@@ -4,7 +4,7 @@ import getpass
 import inspect
 import json
 import os
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from copy import deepcopy
 from functools import cached_property
 from importlib import import_module
@@ -13,16 +13,43 @@ from typing import Any
 from uuid import uuid4
 
 import dask
+from dask.utils import parse_timedelta
 
+from scanlab.errors import InputError
+from scanlab.execution.deployments import ec2, pods
+from scanlab.execution.deployments.config import ClusterConfig
 from scanlab.execution.deployments.deployment import Deployment
+from scanlab.execution.deployments.instances import Instances, Limits
+from scanlab.execution.supply import Supply
 
 
-class Kubernetes(Deployment):
+class _WithStartTimeout(Deployment):
+    """A deployment whose library would wait for ever for a machine that cannot start.
+
+    So it takes one option that is scanlab's own, `start_timeout`.
+    """
+
+    own_options = ("start_timeout",)
+
+    def __init__(self, config: ClusterConfig, workers: int | None) -> None:
+        given = config.options.get("start_timeout", "15m")
+        try:
+            self.seconds_to_start = float(parse_timedelta(given))
+        except (AttributeError, LookupError, TypeError, ValueError):
+            self.seconds_to_start = 0
+        if self.seconds_to_start <= 0:
+            raise InputError(
+                f'cluster options: start_timeout must be a time such as "15m", not {given!r}.'
+            )
+        super().__init__(config, workers)
+
+
+class Kubernetes(_WithStartTimeout):
     extra = ("kubernetes", "dask-kubernetes")
 
     def options(self) -> dict[str, Any]:
         """With a name of its own, or a second run would join the first one's cluster."""
-        given = dict(self.config.options)
+        given = super().options()
         if given.get("custom_cluster_spec") or dask.config.get(
             "kubernetes.custom-cluster-spec", None
         ):
@@ -57,6 +84,13 @@ class Kubernetes(Deployment):
             raise ValueError("on Kubernetes, [adapt] takes only minimum")
         super().scale(started, workers)
 
+    def create(self, stack: ExitStack) -> Any:
+        return pods.start_cluster(self.dask_class, self.options(), self.seconds_to_start)
+
+    def supply(self, stack: ExitStack, started: Any, workers: int, *, shrinks: bool) -> Supply:
+        self.scale(started, workers)
+        return pods.Pods(started)
+
 
 class Gateway(Deployment):
     """Options that the class does not know are the server's to check."""
@@ -64,7 +98,7 @@ class Gateway(Deployment):
     extra = ("gateway", "dask-gateway")
 
 
-class Aws(Deployment):
+class Aws(_WithStartTimeout):
     extra = ("aws", "dask-cloudprovider[aws]", "cryptography")
 
     def describe(self) -> str:
@@ -77,13 +111,11 @@ class Aws(Deployment):
         # The class puts its keys in Dask's configuration, where later runs would find them.
         settings = deepcopy(dask.config.get("distributed.comm"))
         stack.enter_context(dask.config.set({"distributed.comm": settings}))
-        cluster = self.dask_class.__new__(self.dask_class)
-        try:
-            cluster.__init__(**self.options())
-        except BaseException:
-            # If it is interrupted while its first instance boots, it leaves that running.
-            with suppress(AttributeError):
-                if cluster.status.name == "starting":
-                    cluster.sync(cluster.scheduler.close)
-            raise
-        return cluster
+        options = self.options() | {"n_workers": 0}  # `Instances` launches them.
+        return ec2.start_cluster(self.dask_class, options, self.seconds_to_start)
+
+    def supply(self, stack: ExitStack, started: Any, workers: int, *, shrinks: bool) -> Supply:
+        adapt = self.config.adapt
+        fewest = adapt.get("minimum", 1) if adapt is not None and shrinks else workers
+        limits = Limits(fewest, workers, adapt is not None, self.seconds_to_start)
+        return stack.enter_context(Instances(started, limits))
