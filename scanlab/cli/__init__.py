@@ -46,9 +46,11 @@ def _hide_dasks_tracebacks() -> None:
     """It logs them for a lost scheduler, which is then reported in a sentence."""
     for name in ("distributed.client", "distributed.batched"):
         logging.getLogger(name).disabled = True
-    logging.getLogger("tornado.application").addFilter(_is_not_of_a_closed_connection)
+    for name in ("tornado.application", "asyncio"):
+        logging.getLogger(name).addFilter(_is_not_of_a_closed_connection)
 
 
 def _is_not_of_a_closed_connection(record: logging.LogRecord) -> bool:
     """By the error's name, since importing Dask would slow every command."""
-    return not record.exc_info or type(record.exc_info[1]).__name__ != "CommClosedError"
+    error = type(record.exc_info[1]).__name__ if record.exc_info else None
+    return error not in ("CommClosedError", "AllExit")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import time
 from itertools import chain
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
@@ -88,6 +89,17 @@ def indices(listed: str | None) -> Iterator[int] | None:
         raise InputError(f"--replicates should be like 17 or 0-99,250, not {listed!r}.")
     ends = [part.split("-") for part in listed.split(",")]
     return chain.from_iterable(range(int(each[0]), int(each[-1]) + 1) for each in ends)
+
+
+def local_path(given: Path) -> Path:
+    """Return the path that is meant, which may be given as a `file:` address.
+
+    >>> local_path(Path("file:///data/counts.csv")).as_posix()
+    '/data/counts.csv'
+    """
+    from scanlab.store.locations import plain
+
+    return Path(plain(given.as_posix()))
 
 
 @contextmanager

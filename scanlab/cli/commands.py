@@ -22,6 +22,7 @@ from scanlab.cli.arguments import (
     Workers,
     conditions,
     indices,
+    local_path,
     overrides,
     resumable,
 )
@@ -234,7 +235,7 @@ def export(
     if out is None:
         print(exports.counts_as_csv(counts))
     else:
-        exports.write_counts(counts, out)
+        exports.write_counts(counts, local_path(out))
 
 
 @app.command()
@@ -303,7 +304,7 @@ def reproduce(
     resources = Resources(workers=workers, cluster=cluster, scheduler=scheduler, max_time=max_time)
     from scanlab.papers.reproduce import reproduce
 
-    folder = out or Path("results", f"papers-{scale}")
+    folder = local_path(out) if out else Path("results", f"papers-{scale}")
     with resumable():
         print(reproduce(papers or [], scale, max_replicates, folder, stores, resources))
 
