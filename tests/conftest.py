@@ -12,6 +12,7 @@ from tests.processes import LONG_STUDY, WIDE_STUDY, chunk_of, finished_records
 
 # The processes that run the tests fill the cores. No result depends on this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+collect_ignore = ["real_clusters/kubelet.py"]  # a program, which needs the extra `kubernetes`
 
 
 @pytest.fixture(autouse=True)

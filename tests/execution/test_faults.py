@@ -359,7 +359,7 @@ def test_retries_are_bounded_and_a_failure_is_recorded(
 
 def test_a_newer_format_is_refused(finished, long_study, cli):
     nodes = Nodes(str(finished))
-    nodes.write_group("", {"scanlab": nodes.read_attributes("")["scanlab"] | {"format_version": 3}})
+    nodes.write_group("", {"scanlab": nodes.read_attributes("")["scanlab"] | {"format_version": 4}})
     before = file_times(finished, "**/*")
     for arguments in (
         ["status", finished],
