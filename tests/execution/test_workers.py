@@ -1,9 +1,9 @@
 """Users' own clusters: with workers that are unfit, that hang, or that are yet to come."""
 
 import logging
+import os
 import shutil
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -132,8 +132,10 @@ def test_max_time_holds_when_the_scheduler_hangs(long_study, tmp_path, moment, l
         if moment == "before":
             scheduler.suspend()
         arguments = "--out", tmp_path / "s.zarr", "--scheduler", address, "--max-time", limit
-        began = time.monotonic()
-        with started("run", long_study, "--set", "replicates=4000000", *arguments) as driver:
+        # Dask alone would then wait for an hour, or for ever.
+        patient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1h"}
+        line = "run", long_study, "--set", "replicates=4000000", *arguments
+        with started(*line, env=patient) as driver:
             wait_until(
                 lambda: moment == "before" or finished_records(tmp_path / "s.zarr") or driver.poll()
             )
@@ -142,7 +144,6 @@ def test_max_time_holds_when_the_scheduler_hangs(long_study, tmp_path, moment, l
     assert driver.returncode == 1
     assert "Stopped at the time limit" in errors
     assert "Traceback" not in errors
-    assert time.monotonic() - began < 30  # Dask alone would wait 30 s, or for ever
 
 
 @pytest.mark.slow
@@ -155,9 +156,20 @@ def test_an_adaptive_cluster_grows_from_no_workers(tmp_path):
             self.most = max(self.most, len(scheduler.workers))
 
     (tmp_path / "m.py").write_text(
-        "import time\ndef test(map, counts, rng):\n    time.sleep(0.04)\n    return 1.0, [0]\n"
+        "import os, time\n"
+        "def test(map, counts, rng, arrivals):\n"
+        "    open(f'{arrivals}/{os.getpid()}', 'w').close()\n"
+        "    if len(os.listdir(arrivals)) < 3:\n"
+        "        time.sleep(0.04)\n"
+        "    return 1.0, [0]\n"
     )
-    study = small_study(chunk_size=10, methods={"m": {"plugin": f"{tmp_path / 'm.py'}:test"}})
+    # The work is slow until three workers have come, and fewer could not finish it in time.
+    (tmp_path / "arrivals").mkdir()
+    method = {
+        "plugin": f"{tmp_path / 'm.py'}:test",
+        "options": {"arrivals": f"{tmp_path}/arrivals"},
+    }
+    study = small_study(replicates=5000, chunk_size=25, methods={"m": method})
     private = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
