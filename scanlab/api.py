@@ -57,6 +57,10 @@ def run(
         InputError: The study, the map or an argument is wrong, or your own code no longer gives
             the outcomes that the store holds. Nothing was written.
         UnfinishedError: Work is left. Calling again resumes it.
+
+    >>> results = scanlab.run(study, "example.zarr", progress=False)
+    >>> results.table("power").estimate.tolist()
+    [0.145, 0.035, 0.975, 0.585]
     """
     resources = Resources(
         client=client,
@@ -80,6 +84,11 @@ def drop(store: str | Path, names: str | Sequence[str] = (), *, purge: bool = Fa
 
     Raises:
         InputError: The store does not hold a name. Nothing was changed.
+
+    >>> results = scanlab.run(study, "example.zarr", progress=False)
+    >>> scanlab.drop("example.zarr", "small")
+    >>> list(scanlab.open("example.zarr").methods)
+    ['circular']
     """
     dropping.drop(Nodes(str(store)), _names(names), purge=purge)
 
@@ -89,7 +98,14 @@ def _names(given: str | Sequence[str] | None) -> list[str]:
 
 
 def open(store: str | Path) -> Results:
-    """The results in a store, finished or not."""
+    """Return the results in a store, finished or not. No user's code is run.
+
+    Raises:
+        InputError: There is no store at this folder or address.
+
+    >>> scanlab.open(results.store).table("power").shape
+    (4, 8)
+    """
     return Results(store)
 
 
@@ -112,6 +128,13 @@ def detect(
             fitted risk, and "zones" the thousand best zones with their own p-values.
 
     The other arguments are those of `run`. A small null is computed without workers.
+
+    >>> towns = {"id": list("abcd"), "x": [0, 1, 2, 3], "y": 0, "population": 1000}
+    >>> map = scanlab.Map.from_frame(pd.DataFrame(towns | {"cases": [21, 19, 4, 6]}))
+    >>> observed = scanlab.Study(map=map, methods={"circular": {}}, null={"replicates": 999})
+    >>> scanlab.detect(observed, progress=False)[["regions", "p_value"]]
+      regions  p_value
+    0  [a, b]    0.001
     """
     resources = Resources(client=client, workers=workers, cluster=cluster, progress=progress)
     _, (frame,) = detect_on_map(study, store, resources, [table])

@@ -9,7 +9,12 @@ RESUME = "Finished chunks are kept: run the same command to resume."
 
 
 class InputError(ValueError):
-    """Something the user supplied is wrong. The message says what, and how to mend it."""
+    """Something the user supplied is wrong. The message says what, and how to mend it.
+
+    >>> scanlab.open("missing.zarr")
+    Traceback (most recent call last):
+    scanlab.errors.InputError: missing.zarr: no such store. `scanlab run` makes one.
+    """
 
 
 class ChangedCodeError(InputError):
@@ -17,11 +22,25 @@ class ChangedCodeError(InputError):
 
 
 class CheckError(AssertionError):
-    """A generator, a method or a measure does not keep to its protocol."""
+    """A generator, a method or a measure does not keep to its protocol.
+
+    >>> try:
+    ...     scanlab.check_method(lambda map, counts, rng: "no answer")
+    ... except scanlab.CheckError as error:
+    ...     print("should be (statistic, regions)" in str(error))
+    True
+    """
 
 
 class UnfinishedError(RuntimeError):
-    """A run ended with work left. What was finished is in the store."""
+    """A run ended with work left. What was finished is in the store.
+
+    >>> try:
+    ...     scanlab.run(study, "example.zarr", max_time=0)
+    ... except scanlab.UnfinishedError as error:
+    ...     print(error)
+    Stopped at the time limit. Finished chunks are kept: run the same command to resume.
+    """
 
 
 class ReplicateError(UnfinishedError):

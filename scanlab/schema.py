@@ -1,12 +1,17 @@
 """What all of scanlab's TOML files share: strict tables, and errors that name the key."""
 
+import ast
+import inspect
 import json
 import os
 import re
+import textwrap
 import tomllib
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -33,7 +38,7 @@ OWN_OPTION = "options."  # before a swept key that is a keyword of a user's func
 
 
 class Table(BaseModel):
-    """A TOML table that refuses keys it does not know."""
+    """A TOML table that refuses keys it does not know. A docstring after a key describes it."""
 
     model_config = ConfigDict(
         frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, extra="forbid"
@@ -46,6 +51,29 @@ class Table(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
         return given
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        # pydantic can read these docstrings itself, but on import, which slows every command.
+        schema = handler(core)
+        keys = handler.resolve_ref_schema(schema)["properties"]
+        for table in reversed(cls.__mro__[: cls.__mro__.index(Table)]):
+            for key, description in _descriptions(table).items():
+                keys[key]["description"] = description
+        return schema
+
+
+def _descriptions(table: type) -> dict[str, str]:
+    """Read the docstrings that follow the keys in a class's source."""
+    found = {}
+    with suppress(OSError):  # A class that `united` made has no source.
+        definition = ast.parse(textwrap.dedent(inspect.getsource(table))).body[0]
+        assert isinstance(definition, ast.ClassDef)
+        for pair in pairwise(definition.body):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                    found[key] = " ".join(text.split())
+    return found
 
 
 def _not_boolean(value: Any) -> Any:

@@ -139,6 +139,17 @@ def test_the_schema_is_current_and_accepts_every_bundled_study():
     assert not validator.is_valid(keys | {"alpha": 2})
 
 
+def test_every_key_has_a_description_for_editors():
+    for schema in (
+        json_schema(scanlab.Study),
+        json.loads((ROOT / "docs" / "study.schema.json").read_text("utf-8")),
+    ):
+        tables = [schema, *schema["$defs"].values()]
+        keys = [each for table in tables for each in table.get("properties", {}).items()]
+        assert len(keys) > 128
+        assert [key for key, about in keys if not about.get("description", "").endswith(".")] == []
+
+
 def test_every_key_and_measure_is_documented():
     keys = {key for _, key in keys_of(json_schema(scanlab.Study))}
     reference = (ROOT / "docs" / "study-file.md").read_text("utf-8")

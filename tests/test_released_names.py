@@ -160,6 +160,22 @@ def public_names():
                 yield f"argument {name} {each.name}{by_place}"
 
 
+def test_all_that_is_exported_has_a_docstring_with_an_example():
+    names = [line.split()[1] for line in public_names() if line.startswith("name ")]
+    lacking = []
+    for name in names:
+        owner, _, member = name.rpartition(".")
+        value = (
+            inspect.getattr_static(getattr(scanlab, owner), member)
+            if owner
+            else getattr(scanlab, name)
+        )
+        is_code = callable(value) or hasattr(value, "__get__")  # and no default of a field
+        if is_code and ">>>" not in (inspect.getdoc(value) or ""):
+            lacking.append(name)
+    assert len(names) > 70 and not lacking
+
+
 def test_every_name_of_the_release_of_format_2_is_still_there():
     released = (Path(__file__).parent / "data" / "names-of-format-2.txt").read_text().splitlines()
     assert len(released) > 400 and not set(released) - set(public_names())

@@ -25,6 +25,9 @@ def check_generator(generator: Any, map: Map | None = None, **options: Any) -> l
 
     Raises:
         CheckError: It breaks the protocol. The message says how.
+
+    >>> scanlab.check_generator(lambda map, rng: (rng.poisson(3, len(map)), []))[0]
+    'gives whole counts for every region, and the truth that it declares'
     """
     study = Study(
         map=map or usual_map(),

@@ -27,6 +27,9 @@ def check_measure(measure: Asked, results: Measurements | None = None, **options
 
     Raises:
         CheckError: It breaks the protocol. The message says how.
+
+    >>> scanlab.check_measure(lambda trial: trial.detected.sum(), results)[0]
+    'gives each row one estimate, with an error that is not negative'
     """
     if results is not None:
         return _check(measure, results, options)

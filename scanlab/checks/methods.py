@@ -35,6 +35,12 @@ def check_method(method: Any, map: Map | None = None, **options: Any) -> list[st
 
     Raises:
         CheckError: It breaks the protocol. The message says how.
+
+    >>> def busiest(map, counts, rng):
+    ...     excess = counts - counts.sum() * map.baseline / map.baseline.sum()
+    ...     return excess.max(), [excess.argmax()]
+    >>> scanlab.check_method(busiest)[0]
+    'gives the outcomes that it declares'
     """
     methods = {"checked": as_table(method, "plugin", options)}
     study = Study(map=map or usual_map(), cases={"expected": CASES}, methods=methods)

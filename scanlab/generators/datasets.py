@@ -32,6 +32,8 @@ def _own_file(text: str) -> str | None:
 
 class DatasetsKeys(ClusterKeys):
     datasets: Annotated[Swept[Source] | None, NamesFile(_own_file)] = None
+    """Your own counts, with a row for each replicate: a CSV, .npy or .rda file, or
+    benchmark:NAME."""
 
     @field_validator("datasets", mode="before")
     @classmethod

@@ -25,7 +25,9 @@ _HALF = 0.5 - 1e-9  # so that rounding leaves out no region that is just at the 
 
 class DecayKeys(CentreKeys, NoiseKeys):
     decay: Swept[Literal["gaussian", "exponential", "linear"]] | None = None
+    """How the excess risk falls with the distance from the centre."""
     scale: Swept[Positive] | None = None
+    """The distance that sets how quickly the risk decays, in the map's unit."""
 
     def settings(self, map: Map) -> dict[str, Any]:
         return super().settings(map) | self.pick("decay", "scale")

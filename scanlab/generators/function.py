@@ -23,8 +23,12 @@ from scanlab.usercode.regions import RegionSets, in_map_order
 
 class FunctionKeys(AlternativeKeys):
     generator: sources.Code = None
-    options: dict[str, Plain] | None = None  # its keywords
-    sweep: dict[str, list[Plain]] | None = None  # those that take several values in turn
+    """Your own function that makes a data set, as file.py:function. Running the study runs that
+    code."""
+    options: dict[str, Plain] | None = None
+    """The keywords of your generator."""
+    sweep: dict[str, list[Plain]] | None = None
+    """Keywords of your generator that take each of a list of values in turn."""
 
     def settings(self, map: Map) -> dict[str, Any]:
         lists = (self.sweep or {}).items()

@@ -23,7 +23,10 @@ from scanlab.schema import Number, Several, Sweep, Swept
 class HotSpotKeys(ClusterKeys, NoiseKeys):
     # With no cluster at all, the test that defines it has a power of 0.05.
     local_power: Several[Annotated[Number, Field(gt=0.05, lt=1)]] | None = None
+    """In place of relative_risk: the power that a test of this one cluster would have."""
     within: Swept[Literal["random", "proportional"]] | None = None
+    """How the cluster's cases fall among its regions: at random, or in proportion to their expected
+    counts."""
 
     def settings(self, map: Map) -> dict[str, Any]:
         powers = {"local_power": Sweep(self.local_power)} if self.local_power else {}

@@ -52,6 +52,7 @@ class AlternativeKeys(Table):
     """What every generator's keys extend."""
 
     relative_risk: Risks | None = None
+    """The risk inside the cluster over that outside; above or below 1. A list is a sweep."""
 
     def settings(self, map: Map) -> dict[str, Any]:
         """What labels its scenarios, but for the risk. A `Sweep` makes a scenario of each value."""
@@ -70,10 +71,15 @@ class Cluster(Table):
     """A true cluster."""
 
     regions: Several[RegionId] | None = None
+    """The ids of the cluster's regions."""
     centre: RegionId | None = None
+    """The id of the cluster's centre. Give size or radius with it."""
     size: Count | None = None
+    """The number of regions nearest to the centre, itself included."""
     radius: Radius | None = None
+    """The distance from the centre within which regions belong to the cluster."""
     relative_risk: Risks | None = None
+    """The risk inside this cluster. The clusters' lists are swept together."""
 
     @field_validator("centre", "size", "radius", mode="before")
     @classmethod
@@ -97,9 +103,15 @@ def check_place(keys: set[str]) -> None:
 
 class CentreKeys(AlternativeKeys):
     centre: RegionId | None = None
-    centres: Swept[RegionId] | None = None  # a list, "all", or one of `RANDOM`
+    """The id of the true cluster's centre."""
+    centres: Swept[RegionId] | None = None
+    """In place of centre: all or a list of ids, each in turn; or random or random-by-population,
+    afresh in each replicate."""
     size: Swept[Count] | None = None
+    """The number of regions nearest to the centre, itself included. A list is a sweep."""
     radius: Swept[Radius] | None = None
+    """The distance from the centre within which regions belong to the cluster. A list is a
+    sweep."""
 
     @field_validator("centre", mode="before")
     @classmethod
@@ -142,7 +154,9 @@ class ClusterKeys(CentreKeys):
     """One true cluster, given directly, or several under `clusters`."""
 
     regions: Several[RegionId] | None = None
+    """The ids of the true cluster's regions."""
     clusters: Annotated[tuple[Cluster, ...], Field(min_length=1)] | None = None
+    """Several true clusters, which may not overlap."""
 
     @property
     def place(self) -> set[str]:

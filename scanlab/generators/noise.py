@@ -29,11 +29,14 @@ class Noise(Table):
     """Log-normal noise in the risks."""
 
     sd: Swept[Annotated[Number, Field(ge=0, le=3)]]
+    """The standard deviation of the logarithm of the risks."""
     range: Swept[Positive] | None = None
+    """The distance at which the correlation falls to 1/e. Without it, regions are independent."""
 
 
 class NoiseKeys(AlternativeKeys):
     noise: Noise | None = None
+    """Overdispersion: log-normal noise that multiplies the risks afresh in each replicate."""
 
     def settings(self, map: Map) -> dict[str, Any]:
         own = {key: value for key, value in self.noise or () if value is not None}

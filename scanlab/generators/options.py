@@ -52,8 +52,11 @@ class NullKeys(Table):
     """How data sets with no cluster are made."""
 
     noise: Noise | None = None
+    """Overdispersion in the nulls and in the trials with no cluster."""
     generator: Code = None
+    """Your own function that makes data sets with no cluster, as file.py:function."""
     options: dict[str, Plain] | None = None
+    """The keywords of that function."""
 
     @model_validator(mode="after")
     def _one_null(self) -> Self:

@@ -22,7 +22,10 @@ _ROLES = {"id": "region regionid location locationid", "risk": "risks relativeri
 
 class RiskMapKeys(NoiseKeys):
     risks: Annotated[Swept[Source] | None, NamesFile()] = None
+    """A table with the columns id and risk and a row for every region, or a .npy file in map
+    order."""
     regions: Several[RegionId] | None = None
+    """The ids of the true cluster's regions."""
 
     @field_validator("risks", mode="before")
     @classmethod

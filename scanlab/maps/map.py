@@ -19,10 +19,24 @@ from scanlab.schema import explain
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Map(Regions):
-    """A set of regions. Make one with `Map.from_frame` or `Map.from_catalogue`."""
+    """A set of regions. Make one with `Map.from_frame` or `Map.from_catalogue`.
+
+    It has `ids`, and in their order the arrays `x`, `y`, `population`, `expected`, `cases`, `area`
+    and `polygons`. Those that its source lacks are None.
+
+    >>> map = Map.from_catalogue("grid")
+    >>> len(map), map.ids[:2], map.cases
+    (900, ('1', '2'), None)
+    """
 
     @classmethod
     def of(cls, regions: Regions) -> "Map":
+        """Return as a `Map` the regions that a reader has made.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> scanlab.Map.of(map)
+        <Map 'grid': 900 regions>
+        """
         return cls(**{field.name: getattr(regions, field.name) for field in fields(regions)})
 
     @classmethod
@@ -74,7 +88,11 @@ class Map(Regions):
 
     @classmethod
     def from_catalogue(cls, name: str) -> "Map":
-        """One of the maps that `scanlab list` shows."""
+        """Load one of the maps that `scanlab list` shows. Some are downloaded on first use.
+
+        >>> scanlab.Map.from_catalogue("grid")
+        <Map 'grid': 900 regions>
+        """
         from scanlab.maps.catalogue.registry import load
 
         return cls.of(load(name))
@@ -89,7 +107,12 @@ class Map(Regions):
 
     @cached_property
     def neighbours(self) -> tuple[frozenset[int], ...]:
-        """For each region, the indices of those that adjoin it."""
+        """For each region, the indices of those that adjoin it.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> sorted(map.neighbours[0])
+        [1, 30]
+        """
         from scanlab.maps.outlines import adjacency
 
         found: list[set[int]] = [set() for _ in self.ids]
@@ -99,13 +122,26 @@ class Map(Regions):
         return tuple(map(frozenset, found))
 
     def distances_from(self, centre: int) -> Floats:
-        """From the region at this index to every region; in kilometres if the map is geographic."""
+        """Return the distances from the region at this index to every region.
+
+        They are in the map's unit, or in kilometres for longitude and latitude.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.distances_from(0)[:3].round(3)
+        array([0.   , 0.033, 0.067])
+        """
         return distances_from(self, centre)
 
     @cached_property
     def sealed(self) -> "Map":
-        """For users' code: without the observed cases, and read-only, so that one replicate cannot
-        change the next."""
+        """The map as users' code gets it: without the observed cases, and read-only.
+
+        One replicate thus cannot change the next.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.sealed.x.flags.writeable
+        False
+        """
         held = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays = {name: each.copy() for name, each in held.items() if isinstance(each, np.ndarray)}
         for array in arrays.values():

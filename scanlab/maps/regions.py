@@ -69,14 +69,24 @@ class Regions:
 
     @property
     def baseline(self) -> Floats:
-        """What cases are proportional to under the null."""
+        """What cases are proportional to under the null: the expected counts, or else the people.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.baseline.shape
+        (900,)
+        """
         values = self.population if self.expected is None else self.expected
         assert values is not None
         return values
 
     @property
     def people(self) -> Floats:
-        """What a bound on a zone's share is measured in."""
+        """What a bound on a zone's share is measured in: the people, or else the expected counts.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> bool((map.people == map.population).all())
+        True
+        """
         return self.baseline if self.population is None else self.population
 
     @cached_property
@@ -88,11 +98,21 @@ class Regions:
         return {_likeness(id): id for id in self.ids}
 
     def resembling(self, id: str) -> str | None:
-        """The map's id that differs from this one by no more than leading zeros or letter case."""
+        """Return the map's id that differs from this one only in leading zeros or letter case.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.resembling("007")
+        '7'
+        """
         return self._by_likeness.get(_likeness(id))
 
     def positions(self, ids: Sequence[str]) -> Ints:
-        """The indices of the regions with these ids."""
+        """Return the indices of the regions with these ids. Raises `InputError` for unknown ones.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.positions(["1", "31"])
+        array([ 0, 30])
+        """
         if unknown := list(dict.fromkeys(id for id in ids if id not in self)):
             hint = suggest(unknown[0], self.ids[:5000])
             if alike := next((id for id in unknown if self.resembling(id)), None):
@@ -104,11 +124,23 @@ class Regions:
         return np.array([self._positions[id] for id in ids], np.int64)
 
     def having_left_out(self, omissions: Sequence[str]) -> Self:
+        """Return a copy that records what the reading of its files left out.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.having_left_out(["a total"]).reading.left_out
+        ('a total',)
+        """
         if not omissions:
             return self
         return replace(self, reading=replace(self.reading, left_out=tuple(omissions)))
 
     def only(self, kept: Bools) -> Self:
+        """Return the map of the regions for which `kept` is true.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.only(map.x < 0.5)
+        <Map 'grid': 450 regions>
+        """
         own: dict[str, Any] = {}
         for name, values in ((each.name, getattr(self, each.name)) for each in fields(self)):
             if name == "adjacency" and values is not None:
@@ -120,9 +152,21 @@ class Regions:
         return replace(self, **own)
 
     def position(self, id: str) -> int:
+        """Return the index of the region with this id. Raises `InputError` if it is unknown.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.position("31")
+        30
+        """
         return int(self.positions([id])[0])
 
     def ids_at(self, positions: Any) -> list[str]:
+        """Return the ids of the regions at these indices.
+
+        >>> map = scanlab.Map.from_catalogue("grid")
+        >>> map.ids_at([0, 30])
+        ['1', '31']
+        """
         return [self.ids[position] for position in positions]
 
 

@@ -32,6 +32,7 @@ class MethodOptions(_EveryKey):
     """A cluster detection test."""
 
     statistic: str = "scan"
+    """The test statistic. `scanlab list` shows them all."""
 
     @field_validator("statistic")
     @classmethod

@@ -20,6 +20,21 @@ class Results(Measurements):
     `replicates` behind it. Combinations that the study lacks are NaN. Pick a method with
     `.sel({"method": name})`: xarray keeps the keyword `method=` for itself. Each also takes
     `where` and `over`, as `table` does.
+
+    The examples in scanlab's docstrings use this `study` and these `results`:
+
+    >>> study = scanlab.Study(
+    ...     name="example",
+    ...     replicates=200,
+    ...     map={"name": "grid", "rows": 5, "columns": 5},
+    ...     cases={"total": 100},
+    ...     null={"replicates": 199},
+    ...     alternatives={"hot": {"centre": "13", "size": 5, "relative_risk": [1.5, 3]}},
+    ...     methods={"circular": {}, "small": {"max_regions": 3}},
+    ... )
+    >>> results = scanlab.run(study, "example.zarr", progress=False)
+    >>> results.power().estimate.sel({"method": "circular"}).values.ravel()
+    array([0.145, 0.975])
     """
 
     def plot(
@@ -31,12 +46,14 @@ class Results(Measurements):
         over: Over | None = None,
         **options: Any,
     ) -> "Figure":
-        """A measure as a figure, at the first α unless `where` gives another.
+        """Draw a measure as a figure, at the first α unless `where` gives another.
 
         Args:
             measure: As in `table`, with its options; or "clusters" or "risks", for the true ones.
             x: The key along the axis. "centre" gives maps, and is the default where it is swept.
             where, over: As in `table`. Other keys that vary get a panel for each value.
+
+        >>> results.plot("power").savefig("power.png")
         """
         from scanlab.report.plots import plot
         from scanlab.report.style import house_style
@@ -59,6 +76,9 @@ class Results(Measurements):
         """Write one self-contained HTML page, by default beside the store, and return its path.
 
         `figures` is a folder to save the figures in too, as "png", "svg" or "pdf".
+
+        >>> results.report("example.html").name
+        'example.html'
         """
         from scanlab.report.study_report import write_report
 

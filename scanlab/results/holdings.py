@@ -49,29 +49,56 @@ class Holdings:
 
     @property
     def store(self) -> str:
+        """The folder or address of the store.
+
+        >>> results.store.endswith("example.zarr")
+        True
+        """
         return self._evidence.nodes.location
 
     @property
     def study(self) -> dict[str, Any]:
-        """The study as it was last run, with its defaults filled in."""
+        """The study as it was last run, as plain data with its defaults filled in.
+
+        >>> results.study["replicates"]
+        200
+        """
         return copy.deepcopy(self._evidence.manifest.study)
 
     @property
     def reading(self) -> tuple[str, ...]:
-        """What the last run said of its map: what was read from where, and what was left out."""
+        """What the last run said of its map: what was read from where, and what was left out.
+
+        >>> results.reading[0]
+        "Read 25 regions. The map is 'grid'."
+        """
         return self._evidence.manifest.map.read
 
     @property
     def map(self) -> Map:
+        """The map that the study was run on.
+
+        >>> results.map
+        <Map 'grid': 25 regions>
+        """
         return self._evidence.map
 
     @property
     def alpha(self) -> tuple[float, ...]:
+        """The significance levels of these results. `at_alpha` gives others.
+
+        >>> results.alpha
+        (0.05,)
+        """
         return self._evidence.alphas
 
     @property
     def scenarios(self) -> list[Scenario]:
-        """The scenarios that were tested, with their true clusters."""
+        """The scenarios that were tested, with their true clusters.
+
+        >>> [each.label for each in results.scenarios[:2]]
+        ['hot, relative risk 1.5, 100 cases', 'hot, relative risk 3, 100 cases']
+        """
         ledger = self._evidence.ledger
         shared: dict[int, tuple[int, ...]] = {}
         trials = ledger.with_role("trial")
@@ -93,33 +120,60 @@ class Holdings:
 
     @property
     def methods(self) -> dict[str, MethodOptions]:
-        """A step of a sweep is named like "circular, max_share 0.5"."""
+        """The keys of each method, by its name.
+
+        A step of a sweep is named like "circular, max_share 0.5".
+
+        >>> results.methods["small"].max_regions
+        3
+        """
         return {
             each.label if each.swept else each.name: each.options for each in self.method_records
         }
 
     @property
     def method_records(self) -> list[MethodRecord]:
+        """Each method, or step of a method's sweep, as the store knows it.
+
+        >>> [each.name for each in results.method_records]
+        ['circular', 'small']
+        """
         return list(self._evidence.ledger.methods.values())
 
     @property
     def locating(self) -> list[MethodRecord]:
-        """The methods that are no global tests."""
+        """The methods that locate clusters, which global tests do not.
+
+        >>> [each.name for each in results.locating]
+        ['circular', 'small']
+        """
         return [each for each in self.method_records if self._evidence.locates(each.key)]
 
     @property
     def swept(self) -> dict[str, list[str]]:
-        """The columns that sweeps add to rows: of the "alternative", "method" and "versus"."""
+        """The columns that sweeps add to the rows, for the "alternative", "method" and "versus".
+
+        >>> results.swept["method"]
+        []
+        """
         return rows.swept_columns(self._evidence.ledger)
 
     @property
     def provenance(self) -> list[dict[str, str]]:
-        """When, and with what software, the store was made and extended."""
+        """When, and with what software, the store was made and extended.
+
+        >>> results.provenance[-1]["scanlab"] == scanlab.__version__
+        True
+        """
         return [dict(entry) for entry in self._evidence.manifest.provenance]
 
     @property
     def caveat(self) -> str | None:
-        """What the results lack, or None if the study is finished."""
+        """What the results lack, or None if the study is finished.
+
+        >>> results.caveat is None
+        True
+        """
         done, wanted = self._evidence.progress
         damaged = len(self._evidence.reader.damaged)
         if damaged:
@@ -136,7 +190,11 @@ class Holdings:
 
     @property
     def notes(self) -> list[str]:
-        """All that a reader of the results should be told."""
+        """The sentences that a reader of the results should be told, such as the `caveat`.
+
+        >>> results.notes
+        []
+        """
         provisional = self._evidence.ledger.entries["provisional"].any()
         guesses = [
             f"Method {each.label} has returned statistics but never a region. Each is taken as "
@@ -162,7 +220,14 @@ class Holdings:
             log.warning("%s", note)
 
     def zone_count(self, method: str, *, where: Where | None = None) -> int:
-        """How many distinct zones the method considers."""
+        """Count the distinct zones that a method considers. `where` picks a step of its sweep.
+
+        Raises:
+            InputError: The method is unknown, or has no list of zones.
+
+        >>> results.zone_count("small")
+        29
+        """
         evidence = self._evidence
         if method not in (names := {each.name for each in evidence.ledger.methods.values()}):
             raise InputError(f"{method!r} is not a method. {suggest(method, sorted(names))}")
@@ -173,7 +238,11 @@ class Holdings:
         return len(evidence.zones(key))
 
     def at_alpha(self, alpha: float | Sequence[float]) -> Self:
-        """The same results at other significance levels. Nothing needs simulating."""
+        """Return the same results at other significance levels. Nothing needs simulating.
+
+        >>> results.at_alpha([0.01, 0.1]).alpha
+        (0.01, 0.1)
+        """
         return type(self)(self.store, alpha=alpha)
 
     def replicates(
@@ -186,11 +255,16 @@ class Holdings:
         where: Where | None = None,
         regions: bool = False,
     ) -> xr.Dataset:
-        """Each replicate's outcomes in one scenario: the null's, if no alternative is named, and
-        those of the trials with no cluster, if it is "null".
+        """Return the stored outcomes of one method in one scenario, as a Dataset by replicate.
 
-        `relative_risk`, `cases` and `where` choose among several. With `regions`, `detected` tells
-        by replicate, rank and region what was found.
+        Args:
+            alternative: Its name, or "null" for the trials with no cluster. By default, the null
+                replicates that give the critical values.
+            relative_risk, cases, where: These choose among several scenarios, or steps of a method.
+            regions: Whether to add `detected`, by replicate, rank and region.
+
+        >>> results.replicates("circular", "hot", relative_risk=3).statistic.shape
+        (200, 1)
         """
         named = {"alternative": alternative, "relative_risk": relative_risk, "cases": cases}
         return replicate_outcomes(
@@ -207,10 +281,14 @@ class Holdings:
         where: Where | None = None,
         alpha: float | None = None,
     ) -> pd.DataFrame:
-        """A row for each trial of one scenario: of that with no cluster, if none is named.
+        """Return a row for each trial of one scenario; by default, of that with no cluster.
 
         `detected` lists the ids in the significant clusters, and `true` those in the true ones.
         `alpha` is by default the first. The scenario is chosen as in `replicates`.
+
+        >>> trials = results.trials("circular", "hot", relative_risk=3)
+        >>> list(trials)
+        ['statistic', 'p_value', 'rejected', 'detected', 'true']
         """
         where = dict(where or {})
         alpha = where.pop("alpha", alpha)
@@ -220,7 +298,13 @@ class Holdings:
         return replicate_trials(evidence, {"method": method} | named, where)
 
     def true_risks(self, scenario: Scenario) -> Floats | None:
-        """Each region's in the first replicate, before any noise; None if they are not known."""
+        """Return each region's relative risk in a scenario's first replicate, before any noise.
+
+        The result is None where the risks are not known, as for your own data sets.
+
+        >>> results.true_risks(results.scenarios[1])[10:15]
+        array([1., 3., 3., 3., 1.])
+        """
         known = self._evidence.source(scenario).risks(range(1))
         return None if known is None else known[0]
 
@@ -233,9 +317,12 @@ class Holdings:
         where: Where | None = None,
         replicates: Iterable[int] | None = None,
     ) -> pd.DataFrame:
-        """The data sets of one scenario: a row a replicate, a column a region.
+        """Return the data sets of one scenario: a row for each replicate, a column for each region.
 
         The scenario is chosen as in `replicates`. By default all its replicates are given.
+
+        >>> results.counts("hot", relative_risk=3, replicates=[0, 1]).sum(axis=1).tolist()
+        [100, 100]
         """
         named = {"alternative": alternative, "relative_risk": relative_risk, "cases": cases}
         return replicate_counts(self._evidence, named, where, replicates)

@@ -33,15 +33,26 @@ class MapSource(SatscanKeys, ColumnKeys):
     """Where the map comes from."""
 
     name: str | None = None
+    """A map of the catalogue, which `scanlab list` shows. Give this or file."""
     file: File = None
+    """A table, a workbook, a GIS file, or SaTScan's coordinates file."""
     counts: File = None
+    """A table of cases or populations to join to the places."""
     counts_id: RegionId | None = None
+    """The header of the column of ids in that table, where it cannot be told."""
     adjacency: File = None
+    """A GAL file, or a file that lists each region's neighbours."""
     snap: Annotated[float, Field(ge=0, strict=True)] | None = None
+    """The distance within which polygons are neighbours. By default only hairline gaps are
+    closed."""
     rows: Annotated[Count, Field(le=1000)] | None = None
+    """The number of rows of the map named grid. By default 30."""
     columns: Annotated[Count, Field(le=1000)] | None = None
+    """The number of columns of the map named grid. By default 30."""
     sheet: str | None = None
+    """The sheet to read, in a workbook that has several."""
     layer: str | None = None
+    """The layer to read, in a GIS file that has several."""
 
     @field_validator("name")
     @classmethod

@@ -144,10 +144,18 @@ class _WithLists:
         reference = handler(MethodOptions.__pydantic_core_schema__)
         keys = handler.resolve_ref_schema(reference)["properties"]
         for key in _SWEEPABLE:
-            about = {word: keys[key].pop(word) for word in ("default", "title")}
+            about = {
+                word: keys[key].pop(word)
+                for word in ("default", "title", "description")
+                if word in keys[key]
+            }
             listed = {"type": "array", "items": keys[key], "minItems": 1, "uniqueItems": True}
             keys[key] = {"anyOf": [keys[key], listed], **about}
-        keys["sweep"] = {"type": "object", "additionalProperties": {"type": "array"}}
+        keys["sweep"] = {
+            "type": "object",
+            "additionalProperties": {"type": "array"},
+            "description": "Keywords of your plugin that take each of a list of values in turn.",
+        }
         return reference
 
 

@@ -41,15 +41,25 @@ class Study(Table):
     """
 
     name: Annotated[str, Field(min_length=1)] = "study"
+    """Names the store, results/NAME.zarr. By default the study file's own name."""
     seed: Whole = 0
+    """With a scenario's definition and a replicate's index, this fixes its counts."""
     replicates: Replicates = 1000
+    """The number of data sets simulated for each scenario."""
     alpha: Several[Annotated[Number, Field(gt=0, lt=1)]] = (0.05,)
+    """A significance level, or a list. Others can be asked of a finished store."""
     chunk_size: Annotated[Count, Field(le=1 << 22)] | None = None
+    """The data sets in one task; by default about 2 s of work. It never changes a result."""
     map: MapSource | SkipJsonSchema[Map]
+    """The regions: a catalogue map, or a file."""
     cases: Cases | None = None
+    """How many cases a data set has, and under which model. `scanlab detect` needs none."""
     null: Null = Null()
+    """The replicates that give the critical values, and how data with no cluster are made."""
     alternatives: dict[str, Alternative] = Field(default_factory=dict)
+    """The ways of making data sets with a cluster, each under a name of your choice."""
     methods: dict[str, MethodTable]
+    """The tests to apply to every data set, each under a name of your choice."""
 
     _file: str | None = None
 
@@ -76,6 +86,9 @@ class Study(Table):
         """Read a study file, a bundled study by name, or a SaTScan parameter file of any name.
 
         `overrides` replaces values by dotted key, such as `{"null.replicates": 999}`.
+
+        >>> scanlab.Study.from_file("quickstart", overrides={"replicates": 50}).replicates
+        50
         """
         file = locate("studies", path)
         if is_parameter_file(file):
@@ -90,7 +103,17 @@ class Study(Table):
     def from_keys(
         cls, keys: dict[str, Any], overrides: Mapping[str, Any] | None, origin: str, folder: Path
     ) -> Self:
-        """As read from a file in this folder, which messages call `origin`."""
+        """Make a study from the keys of a study file.
+
+        Args:
+            overrides: Values that replace others, by dotted key.
+            origin: What messages call the study.
+            folder: Where its relative paths start.
+
+        >>> keys = {"map": {"name": "grid"}, "methods": {"circular": {}}}
+        >>> scanlab.Study.from_keys(keys, {"seed": 4}, "my study", Path()).seed
+        4
+        """
         with about(origin):
             for key, value in (overrides or {}).items():
                 override(keys, key, value)
@@ -101,7 +124,11 @@ class Study(Table):
 
     @classmethod
     def from_file_or_map(cls, source: str, *, overrides: Mapping[str, Any] | None = None) -> Self:
-        """Read a study or parameter file; or a map, by name or file, to scan with circles."""
+        """Read a study or parameter file; or a map, by name or file, to scan with circles.
+
+        >>> list(scanlab.Study.from_file_or_map("grid").methods)
+        ['circular']
+        """
         if source in CATALOGUE and not Path(source).is_file():
             map = {"name": source}
         elif is_parameter_file(Path(os.path.expanduser(source))):
@@ -118,20 +145,38 @@ class Study(Table):
 
     @property
     def origin(self) -> str:
-        """What to call the study in a message."""
+        """What messages call the study: its file, or else its name.
+
+        >>> study.origin
+        'example'
+        """
         return self._file or self.name
 
     @property
     def model(self) -> str:
+        """The probability model that the study states, "poisson" or "bernoulli".
+
+        >>> study.model
+        'poisson'
+        """
         return "poisson" if self.cases is None else self.cases.model
 
     def load_map(self) -> Map:
+        """Read the study's map. Raises `InputError` if its files are wrong or ambiguous.
+
+        >>> study.load_map()
+        <Map 'grid': 25 regions>
+        """
         if isinstance(self.map, Map):
             return self.map
         return self.map.load(bernoulli=self.model == "bernoulli")
 
     def to_dict(self) -> dict[str, Any]:
-        """The study with its defaults filled in, as plain data."""
+        """Return the study as plain data, with its defaults filled in.
+
+        >>> study.to_dict()["null"]
+        {'replicates': 199}
+        """
         keys = self.model_dump(mode="json", exclude_none=True, exclude={"map"})
         if isinstance(self.map, Map):
             return keys | {"map": {"object": self.map.name}}

@@ -19,9 +19,14 @@ class Cases(Table):
     """How many cases a data set has."""
 
     total: Several[Total] | None = None
+    """A fixed total, shared out in proportion to population times relative risk. A list is a
+    sweep."""
     expected: Several[Annotated[Positive, Field(le=MOST_CASES)]] | None = None
+    """Independent counts, with this expected total under the null. A list is a sweep."""
     rate: Several[Positive] | None = None
+    """Independent counts, at this rate for each person outside clusters. A list is a sweep."""
     model: Literal["poisson", "bernoulli"] = "poisson"
+    """Under bernoulli a person is a case at most once. A map with controls implies it."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -42,4 +47,7 @@ class Null(NullKeys):
     """The replicates that give the critical values, and the trials with no cluster."""
 
     replicates: Replicates = 9999
+    """The number of null data sets behind each critical value."""
     totals: Several[Total] | None = None
+    """Where the total varies, the totals at which the null is simulated. By default those that
+    cover the scenarios."""

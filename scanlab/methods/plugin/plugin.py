@@ -27,9 +27,14 @@ _MOST_OBSERVED = 1000  # clusters
 
 class PluginKeys(MethodKeys):
     plugin: sources.Code = None
-    options: Annotated[dict[str, Plain], OneValue] = Field(default_factory=dict)  # its keywords
+    """Your own method, as file.py:function, file.R:function or module:function. Running the study
+    runs that code."""
+    options: Annotated[dict[str, Plain], OneValue] = Field(default_factory=dict)
+    """The keywords of your plugin."""
     batch: bool = False
-    locates: bool | None = None  # false for a global test; by default its answers tell
+    """Whether your plugin takes many data sets at once."""
+    locates: bool | None = None
+    """Whether your plugin finds regions; false for a global test. By default its answers tell."""
 
 
 class Plugin(Method):

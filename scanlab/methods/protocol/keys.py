@@ -39,8 +39,13 @@ class MethodKeys(Table):
     """How a statistic becomes a test. A method's own keys extend this, or `WindowKeys`."""
 
     null: Literal["conditional", "unconditional", "none"] = "conditional"
+    """What a trial is tested against: data sets with its own total, one null for all totals, or
+    nothing, for a plugin that decides for itself."""
     p_value: Literal["monte-carlo", "gumbel"] = "monte-carlo"
+    """Whether p-values count the null replicates, or come from a Gumbel distribution fitted to
+    them."""
     max_clusters: Annotated[Count, Field(le=1000)] | None = None
+    """How many clusters to rank. By default 1, or 10 in detect and for gini."""
 
     @model_validator(mode="after")
     def _p_values_need_a_null(self) -> Self:
@@ -72,34 +77,52 @@ class NeighbourKeys(MethodKeys):
     """Of a method that needs to know which regions adjoin."""
 
     neighbours: Literal["map", "voronoi"] = "map"
+    """With voronoi, regions whose Voronoi cells share a side are neighbours, on a map with no
+    adjacency."""
 
 
 class BoundKeys(MethodKeys):
     """Of a method whose clusters can be bounded."""
 
     max_share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The largest share of the population in a zone. It is 0.5 if no bound is given."""
     share_of: Literal["population", "expected"] = "population"
+    """What max_share is a share of. SaTScan's is of the expected counts."""
     max_radius: Annotated[Number, Field(ge=0)] | None = None
+    """The largest radius of a zone, in the map's unit, or in km for longitude and latitude."""
     max_regions: Count | None = None
+    """The most regions in a zone."""
 
 
 class WindowKeys(BoundKeys):
     """Of a statistic that looks at zones."""
 
     window: str = "circular"
+    """The shape of the zones: circular, elliptic, flexible, or one that depends on the data."""
     shapes: Annotated[Several[_Shape], OneValue] = (1, 1.5, 2, 3, 4, 5)
-    angles: Annotated[tuple[_Angles, ...] | None, OneValue] = None  # how many, for each shape
-    # In place of a window.
+    """The ratios of the long axis to the short one, for ellipses."""
+    angles: Annotated[tuple[_Angles, ...] | None, OneValue] = None
+    """The number of directions for each of the shapes. By default three times the shape."""
     zones: Annotated[str | tuple[Several[RegionId], ...] | None, file_unless(), OneValue] = None
-    distances: Literal["tolerant", "exact"] = "tolerant"  # of rounding
+    """Your own zones in place of a window: lists of ids, or a file of them."""
+    distances: Literal["tolerant", "exact"] = "tolerant"
+    """With exact, rounding may break a tie between regions that are equally far from a circle's
+    centre."""
     direction: Literal["high", "low", "both"] = "high"
+    """Whether to seek high rates, low rates or both."""
     min_cases: Whole = 0
+    """The fewest cases in a zone of high rate. SaTScan uses 2."""
 
     secondary: Literal["standard", "remove", "replace", "refit", "gini"] = "standard"
+    """How the clusters after the first are found and tested."""
     buffer: Whole = 0
+    """The number of regions nearest to a cluster's centre that are set aside with it."""
     replacement: Literal["expected", "rounded-down"] = "expected"
+    """What a cluster's counts become under secondary = replace."""
     nested_replicates: Annotated[Count, Field(le=1_000_000)] | None = None
+    """The null replicates of each test after the first. By default 999, or 9,999 for gini."""
     nested_alpha: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The level at which those tests stop once decided. By default the largest alpha."""
 
     @field_validator("zones", mode="before")
     @classmethod

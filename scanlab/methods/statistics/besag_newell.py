@@ -30,7 +30,9 @@ _LOCAL_LEVEL = 0.05
 
 class BesagNewellKeys(BoundKeys):
     window_cases: Count | None = None
+    """The cases that each circle of besag-newell must hold."""
     form: Literal["local", "global"] = "local"
+    """Whether besag-newell locates clusters, or is a global test."""
 
 
 class _Circles(Unlisted):

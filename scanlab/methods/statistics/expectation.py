@@ -24,6 +24,8 @@ from scanlab.schema import Number
 class ExpectationKeys(WindowKeys):
     # The cases expected on the whole map. By default, the mean of the null that it is tested by.
     expected_total: Annotated[Number, Field(gt=0)] | None = None
+    """The cases that the expectation-based scan expects on the whole map. By default the null's
+    mean."""
 
 
 class Expectation(Method):

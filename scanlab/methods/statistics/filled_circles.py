@@ -24,6 +24,7 @@ from scanlab.windows.zones import MOST_STEPS
 
 class PopulationKeys(MethodKeys):
     window_population: Annotated[Number, Field(gt=0)] | None = None
+    """The people in each circle, for turnbull and cuzick-edwards."""
 
 
 def filled_circles(map: Map, wanted: float, *, besides_one: bool) -> dict[str, Array]:

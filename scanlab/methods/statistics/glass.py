@@ -32,6 +32,7 @@ _VALUES_IN_A_PRODUCT = 1 << 21  # on a busy machine, BLAS's threads are slow to 
 
 class GlassKeys(WindowKeys):
     calibration_replicates: Annotated[Count, Field(ge=20, le=100_000)] = 1000
+    """The null replicates to which glass fits its local distributions."""
 
 
 class Glass(Scan):

@@ -28,6 +28,7 @@ _LEAST_MEAN = 1e-9  # below which T is mostly rounding
 
 class MeetKeys(MethodKeys):
     scales: Annotated[Several[Scale] | None, OneValue] = None
+    """The scales over which meet maximises. By default eight, from the size of the map."""
 
 
 class Meet(Quadratic):

@@ -29,6 +29,8 @@ from scanlab.windows.zones import MOST_STEPS, too_many
 
 class RestrictedKeys(WindowKeys):
     region_alpha: Annotated[Number, Field(gt=0, lt=1)] = 0.2
+    """The level at which a region must be raised by itself to join a zone of the restricted
+    scan."""
 
 
 class Restricted(Unlisted):

@@ -29,9 +29,13 @@ GINI_SHARES = tuple(each / 100 for each in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20,
 
 class ScanKeys(WindowKeys):
     eccentricity_penalty: Annotated[Number, Field(ge=0, le=100)] = 0.5
+    """The exponent of the penalty on long ellipses; 0 for none."""
     conventions: Literal["scanlab", "satscan"] = "scanlab"
+    """With satscan, circles and ellipses follow SaTScan's rules for bounds and ties."""
     gini_shares: Annotated[Several[_Share], OneValue] = GINI_SHARES
-    hierarchical: bool = False  # whether those clusters are listed beside the Gini ones
+    """The bounds, as shares, among which secondary = gini chooses."""
+    hierarchical: bool = False
+    """Whether the standard secondary clusters are listed beside the Gini ones."""
 
     @property
     def as_satscan(self) -> bool:

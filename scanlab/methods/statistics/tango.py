@@ -21,7 +21,9 @@ Scale = Annotated[Number, Field(gt=0)]
 
 class TangoKeys(MethodKeys):
     scale: Scale | None = None
+    """The distance over which tango takes regions to be close, in the map's unit."""
     kernel: Literal["exponential", "gaussian", "rogerson"] = "exponential"
+    """How closeness falls with distance, for tango."""
 
 
 class Tango(Quadratic):

@@ -29,7 +29,10 @@ _LARGEST_SUM = 1e250  # beyond this, a term may have been clipped
 
 class WalrKeys(WeightedKeys):
     posterior: Literal["restricted", "full"] = "restricted"
+    """Whether the posterior of walr and walrs is over all zones, or those that hold the peak
+    region."""
     keep_posterior: bool = False
+    """Whether to store each replicate's probabilities of membership."""
 
 
 class Walr(Method):

@@ -23,6 +23,7 @@ from scanlab.windows.zones import Zones, key_of
 
 class WeightedKeys(WindowKeys):
     weights: Annotated[str, file_unless("uniform", "equal")] = "uniform"
+    """The zones' prior weights, for penalized, walr and walrs: uniform, equal, or a file."""
 
 
 def prepare_weighted(map: Map, options: WeightedKeys) -> dict[str, Array]:
