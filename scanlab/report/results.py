@@ -4,9 +4,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scanlab.measures.estimates import NO_SPREAD
 from scanlab.results.computing import Asked
-from scanlab.results.measurements import Measurements
+from scanlab.results.measurements import Measurements, silent_on_errors_of_zero
 from scanlab.results.selection import Over, Where
 
 if TYPE_CHECKING:
@@ -85,10 +84,5 @@ class Results(Measurements):
         page, folder = (
             None if each is None else Path(os.path.expanduser(each)) for each in (path, figures)
         )
-        # The page says this itself, so the tables that go into it need not.
-        held_back = {NO_SPREAD} - self._warned
-        self._warned |= held_back
-        try:
+        with silent_on_errors_of_zero(self):  # The page explains them itself.
             return write_report(self, page, figures=folder, format=figure_format)
-        finally:
-            self._warned -= held_back

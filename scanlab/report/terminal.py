@@ -7,7 +7,7 @@ import pandas as pd
 
 from scanlab.report import captions, condensing, stocktaking
 from scanlab.report.formats import FORMATS, as_text
-from scanlab.results.measurements import Measurements
+from scanlab.results.measurements import Measurements, silent_on_errors_of_zero
 from scanlab.store.ledger import Ledger
 from scanlab.store.survey import Stock
 
@@ -20,9 +20,10 @@ def is_cut(rows: int, format: str) -> bool:
 
 
 def power(results: Measurements, format: str) -> str:
-    rows = results.table("power")
-    if not is_cut(len(rows), format):
-        return FORMATS[format](rows)
+    if not is_cut(len(results.labels()) * len(results.alpha), format):
+        return FORMATS[format](results.table("power"))
+    with silent_on_errors_of_zero(results):  # The summary shows no errors.
+        rows = results.table("power")
     scenarios, methods = condensing.scenario_keys(results), condensing.method_keys(results)
     shown = rows[rows.alpha == results.alpha[0]]
     each = condensing.combinations(shown, methods)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -290,3 +291,14 @@ class Measurements(Holdings):
         0.236
         """
         return self.measure("selection-map", **selection)
+
+
+@contextmanager
+def silent_on_errors_of_zero(results: Measurements) -> Iterator[None]:
+    """Hold back the note on an `mcse` of 0, for tables that are not shown as they are."""
+    held_back = {NO_SPREAD} - results._warned
+    results._warned |= held_back
+    try:
+        yield
+    finally:
+        results._warned -= held_back

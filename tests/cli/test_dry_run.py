@@ -25,6 +25,7 @@ def done(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_nulls_that_tango_always_needs_are_counted(cli):
     method = 'methods.t = { statistic = "tango", scale = 0.3 }'
     Path("s.toml").write_text(f"{GRID.format(3)}cases.expected = 40\n{method}")
@@ -34,6 +35,7 @@ def test_the_nulls_that_tango_always_needs_are_counted(cli):
     assert re.search(r"Then: up to [\d,]+ null replicates, .* up to \d+ s more", out)
 
 
+@pytest.mark.slow
 def test_the_nulls_that_wait_for_noisy_trials_are_foreseen(cli):
     noise = "cases.expected = 400\nnull.noise.sd = 0.5\n"
     Path("s.toml").write_text(f'{GRID.format(3)}{noise}methods.g.p_value = "gumbel"')

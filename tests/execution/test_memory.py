@@ -61,7 +61,7 @@ def test_a_leak_is_survived(greedy, client):
     assert stored_outcomes("s.zarr") == stored_outcomes(plain.store)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_worker_that_dask_pauses_goes_on_without_a_restart(greedy):
     code, errors = greedy(FILL.format(610_000_000) + "; time.sleep(0.01)", *LIMITED)
     assert code == 0 and "filled its memory" not in errors

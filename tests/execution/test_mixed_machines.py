@@ -123,6 +123,7 @@ def test_the_version_tells_one_line_of_code_from_another(tmp_path):
     "change",
     [{"seed": 6}, {"map": {"name": "grid", "rows": 6, "columns": 5}}, {"methods": {"other": {}}}],
 )
+@pytest.mark.slow
 def test_the_loser_of_two_studies_on_one_store_is_told_so(tmp_path, monkeypatch, change, client):
     store, resources = tmp_path / "s.zarr", Resources(client=client, progress=False)
     loser = api.assess(small_study(), store, resources)

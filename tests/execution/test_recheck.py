@@ -109,6 +109,7 @@ def test_each_kind_of_change_is_named(pieces, tmp_path, client):
     pd.testing.assert_frame_equal(replaced.table("accuracy"), fresh.table("accuracy"))
 
 
+@pytest.mark.slow
 def test_rounding_passes_and_code_that_is_not_repeatable_gets_a_note(
     pieces, tmp_path, client, caplog
 ):
@@ -145,6 +146,7 @@ def test_code_that_hangs_or_crashes_holds_nothing_up(pieces, tmp_path, client, c
         assert f"methods.{name} could not be checked against its code here: {reason}" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_packages_adds_nothing(pieces, tmp_path, client):
     variable = f"SCANLAB_TEST_{time.time_ns()}"
     methods = {"mine": f"counts.max() + ({variable!r} in os.environ), [0]"}

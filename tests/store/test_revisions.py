@@ -195,6 +195,7 @@ def stopped_again_and_again(monkeypatch, work, check):
                 check()
 
 
+@pytest.mark.slow
 def test_a_replacement_may_stop_at_any_write_and_then_goes_on(store, monkeypatch):
     changed = study(methods=METHODS | {"a": {"max_regions": 1}})
     old = scanlab.open(store).table("power")
@@ -212,6 +213,7 @@ def test_a_replacement_may_stop_at_any_write_and_then_goes_on(store, monkeypatch
     assert scanlab.open(store).method_records[0].revision == 1
 
 
+@pytest.mark.slow
 def test_a_purge_deletes_only_its_own_and_may_stop_at_any_write(store, monkeypatch):
     kept = stored_outcomes(here(without("b", "cold", "given"), store.with_name("kept.zarr")).store)
 
@@ -242,6 +244,7 @@ def test_a_purge_with_no_name_deletes_what_was_replaced(store):
     assert_as_fresh(store, study())
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_is_mended_too(tmp_path, client):
     with zipfile.ZipFile(Path(__file__).parents[1] / "data" / "format-1.zip") as archive:
         archive.extractall(tmp_path)
