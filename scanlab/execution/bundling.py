@@ -22,6 +22,7 @@ class Bundler:
         self._next = next(self._waiting, None)
         self._alone: deque[tuple[Task, Effort]] = deque()
         self._pace: dict[str, float] = {}  # seconds a replicate, by series
+        self.unbundled: set[str] = set()  # the methods whose chunks go one by one
 
     @property
     def upcoming(self) -> Task | None:
@@ -37,7 +38,8 @@ class Bundler:
         while self._next is not None and len(bundle) < _MOST_CHUNKS:
             task, effort = self._next
             seconds += effort.replicates * self._pace.get(task.series[0].key, _SECONDS_A_BUNDLE)
-            if bundle and (seconds > _SECONDS_A_BUNDLE or task.series != bundle[0][0].series):
+            is_full = seconds > _SECONDS_A_BUNDLE or task.methods in self.unbundled
+            if bundle and (is_full or task.series != bundle[0][0].series):
                 break
             bundle.append(self._next)
             self._next = next(self._waiting, None)

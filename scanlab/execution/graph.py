@@ -10,7 +10,7 @@ import logging
 import math
 import pickle
 import time
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -45,6 +45,7 @@ _SECONDS_A_THREAD, _MOST_TASKS_A_THREAD = 12.0, 32
 _SECONDS_BETWEEN_ROLL_CALLS = 1.0
 FIRST_REMINDER, LAST_REMINDER = 3.0, 300.0  # seconds apart
 _MOST_COPIES = 3
+_MOST_EXCUSES = 5
 _WORKERS_A_SECOND = 100  # that the scheduler is asked to describe
 _DEADLY_TASKS = 2  # of a method that has finished none, each of which has killed several workers
 LEAST_STALL = 20.0  # seconds in which nothing ends, before the last tasks are also sent elsewhere
@@ -101,7 +102,9 @@ class Feeder:
         self._methods_on: dict[str, str] = {}  # by worker, as last seen
         # By method, the workers on which its tasks were given up after killing several.
         self._deaths: dict[str, set[str]] = defaultdict(set)
-        self._have_finished: set[str] = set()  # the methods with a finished task
+        # These are the keys of the methods that have finished any work, in this run or before.
+        self._have_finished = {each.series.method for each in workload.stocks if each.done.any()}
+        self._excused = Counter[object]()  # by task: how often it died beside another method's
         # A later round's tasks keep the jobs that it will need in the queue.
         self._left = (
             workload.task_count - len(run.failed) + math.ceil(workload.possible_nulls.seconds)
@@ -159,6 +162,11 @@ class Feeder:
             if own := [key for key in keys if key in by_key]:
                 self._methods_on[worker] = by_key[min(own, key=order.__getitem__)].task.methods
         self._memory.look()
+        # A leak that fits for one chunk may not fit for a bundle of them.
+        self._waiting.unbundled = self._memory.methods
+        for future, sent in list(self._running.items()):
+            if len(sent.bundle) > 1 and sent.task.methods in self._memory.methods:
+                self._take_back(future)
         if memory.limit_of(self._deployment) is None:  # Otherwise the run has said this already.
             warning = memory.warning(self._need, self._memory.limit, self._deployment)
             self._tell({warning} if warning else set())
@@ -271,19 +279,28 @@ class Feeder:
             return
         error, bundle = future.exception(), self._forget(future)
         killed = error.last_worker.address if isinstance(error, KilledWorker) else None
-        if len(bundle) > 1 or killed in self._memory.were_full:
+        task = bundle[0][0]
+        if len(bundle) > 1 or (killed is not None and self._is_excused(task, killed)):
             self._waiting.undo(bundle)
             return
         self._left -= 1
-        task = bundle[0][0]
         self._record_failure(task, error)
         if isinstance(error, MemoryError):
             raise UnfinishedError(
                 f"Method {task.methods} does not fit in a worker's memory ({described(error)}). "
-                f"{memory.how_to_raise(self._deployment)}. {RESUME}"
+                f"{memory.how_to_raise(self._deployment)}. {memory.THEN_RESUME}"
             )
-        if killed is not None and task.methods not in self._have_finished:
+        if killed is not None and task.series[0].method not in self._have_finished:
             self._count_deaths(task.methods, killed)
+
+    def _is_excused(self, task: Task, worker: str) -> bool:
+        """Dask blames a worker's death on all its tasks, even those that were only waiting."""
+        if worker in self._memory.were_full:
+            return True
+        if self._methods_on.get(worker, task.methods) == task.methods:
+            return False
+        self._excused[task.name] += 1
+        return self._excused[task.name] <= _MOST_EXCUSES
 
     def _count_deaths(self, method: str, worker: str) -> None:
         """The system or a queue kills a worker that is short of memory without a word to Dask."""
@@ -302,13 +319,13 @@ class Feeder:
         bundle = self._forget(future)
         self._left -= len(bundle)
         self._reminders.progressed()
-        self._have_finished.add(bundle[0][0].methods)
+        self._have_finished.update(each.method for each in bundle[0][0].series)
+        self._memory.finished(done.worker if done else None, bundle[0][0].methods)
         for _, effort in bundle:
             self._progress.advance(*effort)
         if done is not None:
             self._times.append(max(done.seconds, 1e-3))
             self._waiting.took(bundle, done.seconds)
-            self._memory.finished(done.worker, bundle[0][0].methods)
             self._tell(done.notes)
 
     def _record_failure(self, task: Task, error: Any) -> None:

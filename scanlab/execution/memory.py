@@ -21,10 +21,10 @@ _BYTES_AT_REST = 260_000_000  # Python, the libraries and the compiled kernels
 _BYTES_A_COUNT = 8  # in a block of data sets, with the copies that are made of it
 _COPIES_OF_A_CHUNK = 3  # while it is filled and encoded
 
+THEN_RESUME = "Then run again: finished chunks are kept."
 _QUEUE_KEY = "Raise `memory` under [options] in the cluster config"
 _KEYS = {
-    "local": "Raise `memory_limit`, as with `--set cluster.options.memory_limit=8GB`, or use fewer "
-    "`--workers`, which share this machine's memory",
+    "local": "Raise `memory_limit`, as with `--set cluster.options.memory_limit=8GB`",
     "kubernetes": "Raise the memory in `resources` under [options] in the cluster config",
     "gateway": "Raise the gateway's option for it, often `worker_memory`, in the cluster config",
     "aws": "Choose a larger `instance_type` under [options] in the cluster config",
@@ -63,7 +63,10 @@ def _methods_in(workload: Workload, crew: list[Stock]) -> str:
 def how_to_raise(deployment: "Deployment | None") -> str:
     if deployment is None:
         return "Start the workers with a higher `memory_limit` (`dask worker --memory-limit`)"
-    return _KEYS.get(deployment.config.kind, _QUEUE_KEY)
+    config = deployment.config
+    if config.kind == "local" and "memory_limit" not in config.options and deployment.workers > 1:
+        return f"{_KEYS['local']}, or use fewer `--workers`, which share this machine's memory"
+    return _KEYS.get(config.kind, _QUEUE_KEY)
 
 
 def limit_of(deployment: "Deployment | None") -> int | None:

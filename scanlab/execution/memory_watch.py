@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 from distributed import Client
 
-from scanlab.errors import RESUME, UnfinishedError
-from scanlab.execution.memory import USABLE_SHARE, in_words
+from scanlab.errors import UnfinishedError
+from scanlab.execution.memory import THEN_RESUME, USABLE_SHARE, in_words
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class MemoryWatch:
         self._have_finished: set[str] = set()
         self._tries = Counter[str]()  # by method
         self._let_go: set[str] = set()
-        self._told: set[str] = set()
+        self.methods: set[str] = set()  # under which some worker has filled its memory
         self.were_full: set[str] = set()  # Their tasks are not to blame for their end.
         self.stuck: dict[str, str] = {}  # those that cannot be restarted, with their problem
 
@@ -71,8 +71,10 @@ class MemoryWatch:
         """The most memory that any worker has had; 0 if none has been seen, or has a limit."""
         return max((each.limit for each in self._seen.values()), default=0)
 
-    def finished(self, worker: str, method: str) -> None:
-        self._have_finished.add(worker)
+    def finished(self, worker: str | None, method: str) -> None:
+        """Note a finished task. Its worker is not known if that has gone since."""
+        if worker is not None:
+            self._have_finished.add(worker)
         self._tries[method] = 0
 
     def look(self) -> None:
@@ -119,6 +121,14 @@ class MemoryWatch:
         method, worker = self._method_on(address), self._seen.get(address)
         limit = f" of {in_words(worker.limit)}" if worker else ""
         self.were_full.add(address)
+        if method not in self.methods:
+            self.methods.add(method)
+            # The workers so far may have had several chunks in a task, so they prove nothing.
+            self._have_finished |= {address, *self._seen}
+            log.warning(
+                f"A worker has filled its memory{limit} under method {method}. It is restarted, as "
+                f"others will be, and the run goes on. {self._how_to_raise}, to avoid that."
+            )
         is_fresh = address not in self._have_finished
         self._have_finished.discard(address)
         self._let_go.discard(address)
@@ -128,13 +138,7 @@ class MemoryWatch:
         if self._tries[method] >= _TRIES:
             raise UnfinishedError(
                 f"Method {method} does not fit in a worker's memory{limit}: {_TRIES} fresh workers "
-                f"filled it before they finished a task. {self._how_to_raise}. {RESUME}"
-            )
-        if method not in self._told:
-            self._told.add(method)
-            log.warning(
-                f"A worker has filled its memory{limit} under method {method}. It is restarted, as "
-                f"others will be, and the run goes on. {self._how_to_raise}, to avoid that."
+                f"filled it before they finished a task. {self._how_to_raise}. {THEN_RESUME}"
             )
 
 

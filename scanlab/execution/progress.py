@@ -35,7 +35,9 @@ class Progress:
     def __str__(self) -> str:
         done = f"{self._replicates_done:,} of {self._replicates:,} replicates"
         now, gained = time.monotonic(), self.fraction - self._warm_fraction
-        if self.fraction < 1 and not gained:
+        # Methods' guessed costs differ so much that a first sliver says nothing of the rest.
+        is_too_early = not gained or (gained < 0.005 and now - self._warm_at < 120)
+        if self.fraction < 1 and is_too_early:
             return done
         left = (now - self._warm_at) * (1 - self.fraction) / (gained or 1)
         rate = self._replicates_done / (now - self._started)

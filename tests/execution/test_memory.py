@@ -62,6 +62,23 @@ def test_a_leak_is_survived(greedy, client):
 
 
 @pytest.mark.long
+def test_a_leak_that_fits_in_a_chunk_but_not_in_a_bundle_is_survived(greedy):
+    few = ["--set", "chunk_size=5", "--set", "replicates=100", "--set", "null.replicates=99"]
+    code, errors = greedy("KEPT.append(np.ones(1_000_000))", *LIMITED, *few)
+    assert code == 0 and "filled its memory" in errors
+
+
+@pytest.mark.long
+def test_a_crash_is_blamed_on_no_other_method_and_does_not_end_a_resumed_run(greedy):
+    crash = "counts[0] == 11 and os._exit(1)"
+    for more in ([], ["--set", "methods.more.max_regions=2"]):
+        code, errors = greedy(crash, *LIMITED, *more)
+        assert code == 1 and "the rest are stored" in errors
+        rows = scanlab.open("s.zarr").table("power").set_index("method")
+        assert (rows.replicates.drop("greedy") == 300).all()
+
+
+@pytest.mark.long
 def test_a_worker_that_dask_pauses_goes_on_without_a_restart(greedy):
     code, errors = greedy(FILL.format(610_000_000) + "; time.sleep(0.01)", *LIMITED)
     assert code == 0 and "filled its memory" not in errors
