@@ -53,7 +53,7 @@ class NoAnswer(Exception):
 
 
 class FreshProcess:
-    """It starts when it is first asked, and again after it has given no answer."""
+    """A process that starts when it is first asked, and again after it has given no answer."""
 
     def __init__(self, materials: Materials, hash_seed: int) -> None:
         self._materials, self._hash_seed = materials, hash_seed

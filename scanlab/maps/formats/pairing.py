@@ -248,7 +248,7 @@ def _best_of_poor(pairs: list[Pair], *, persons: bool) -> Pair:
 
 
 def _without_rival(best: Pair, sound: list[Pair]) -> Pair:
-    """Of pairs that match about as well and disagree, take the only one with a common header."""
+    """Choose among rival pairs of id columns: only a header that both files have can decide."""
     rivals = [
         pair
         for pair in sound
