@@ -107,7 +107,7 @@ class Feeder:
         self._excused = Counter[object]()  # by task: how often it died beside another method's
         # A later round's tasks keep the jobs that it will need in the queue.
         self._left = (
-            workload.task_count - len(run.failed) + math.ceil(workload.possible_nulls.seconds)
+            workload.task_count - len(run.failed) + math.ceil(workload.seconds_of_possible_nulls)
         )
         self._times: deque[float] = deque(maxlen=50)  # that the latest bundles took
         self._last_roll_call, self._last_end = -math.inf, time.monotonic()

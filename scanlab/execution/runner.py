@@ -126,7 +126,7 @@ class _Rounds:
         self._resources, self._stack = resources, stack
         self._has_r = any(is_r(each.options.plugin) for each in first.plan.methods.values())
         # Nulls that wait for the trials may keep any number of workers busy.
-        known = first.task_count + math.ceil(first.possible_nulls.seconds)
+        known = first.task_count + math.ceil(first.seconds_of_possible_nulls)
         self._most_tasks = None if first.plan.awaited else known
         self._run = Run()
         self.failed = self._run.failed

@@ -113,6 +113,8 @@ def compute_chunks(run: str, software: str, tasks: Sequence[Task]) -> Done:
 def _check_code(run: str, task: Task) -> None:
     """A worker may have other packages than the driver, or may have imported them long ago."""
     waiting = [each for each in task.to_reproduce if (run, each.name) not in _reproduced]
+    if not waiting:
+        return
     functions.receive(task.functions)
     for stored in waiting:
         crew = _crew(

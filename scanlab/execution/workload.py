@@ -244,15 +244,14 @@ class Workload:
         return all(listed) and not any(each.kind.is_users_code for each in self.ledger.scenarios)
 
     @cached_property
-    def possible_nulls(self) -> Effort:
-        """The most that may be added once it is known which statistics are discrete."""
+    def seconds_of_possible_nulls(self) -> float:
+        """The most work that may be added once it is known which statistics are discrete."""
         if self.discrete is not None:
-            return Effort(0, 0.0)
-        plan, replicates, seconds = self.plan, 0, 0.0
+            return 0.0
+        plan, seconds = self.plan, 0.0
         for demand in plan.added_nulls(dict.fromkeys(plan.questions, True)):
-            replicates += sum(demand.replicates)
             seconds += sum(demand.replicates) * plan.costs[demand.method]["null"].seconds
-        return Effort(replicates, seconds)
+        return seconds
 
     def uncertain_nulls(self, judged: Collection[NullKey]) -> dict[str, int]:
         """Count each method's null replicates that hang on nulls other than those `judged`."""
